@@ -50,7 +50,7 @@ class RefusedError(NeedsPipError):
 
 
 class BlockedError(NeedsPipError):
-    """An index gave no sign of life. pip would only wait for it again."""
+    """No connection to an index was ever made. pip would only wait for it again."""
 
 
 def install(lock: Path, folder: Path) -> str | None:
@@ -198,7 +198,7 @@ class WheelFinder:
                 self._failures.append(NeedsPipError(f"the wheel of {package.name} does not have the locked hash"))
         refusals = [failure for failure in self._failures if isinstance(failure, RefusedError)]
         others = [failure for failure in self._failures if not isinstance(failure, BlockedError)]
-        # pip gets its turn unless every source that failed was silent.
+        # pip gets its turn unless every source that failed was blocked.
         reasons = refusals or others or self._failures or [NeedsPipError(f"{package.wheels[0]} was not found")]
         raise reasons[0]
 

@@ -18,8 +18,11 @@ from action.installer.pip_setup import PipSettings, read_pip_file
 from cisizer.errors import cause
 from cisizer.version import __version__
 
-FIRST_SIGN_SECONDS = 5.0
-"""A server that has neither shaken hands nor answered by then is taken to be behind a firewall."""
+CONNECT_SECONDS = 5.0
+"""A server is taken to be behind a firewall if it takes longer to accept a connection, or to shake hands on it.
+
+An answer may take longer, since a mirror first fetches what it is asked for.
+"""
 
 _MOST_BYTES = 200_000_000
 _MOST_REDIRECTS = 10
@@ -44,7 +47,7 @@ class RequestError(Exception):
 
 
 class UnreachableError(RequestError):
-    """The server gave no sign of life."""
+    """No connection to the server was ever made."""
 
 
 class Reply(NamedTuple):
@@ -61,7 +64,7 @@ class IndexClient:
         self._connections: dict[_Origin, http.client.HTTPConnection] = {}
         self._contexts: dict[bool, ssl.SSLContext] = {}
         self._logins: dict[_Origin, str] = {}
-        self._alive: set[_Origin] = set()
+        self._reached: set[_Origin] = set()
         self._may_add_pips_authorities = False
 
     def close(self) -> None:
@@ -107,9 +110,9 @@ class IndexClient:
             return self._exchange(origin, target, headers)
         except BaseException as error:
             self._connections.pop(origin).close()
-            if isinstance(error, TimeoutError) and origin not in self._alive:
+            if isinstance(error, TimeoutError) and origin not in self._reached:
                 route = f"{host} through the proxy {proxy.hostname}" if proxy else host
-                raise UnreachableError(f"{route} gave no answer within {FIRST_SIGN_SECONDS:g} s") from None
+                raise UnreachableError(f"{route} gave no answer within {CONNECT_SECONDS:g} s") from None
             closed_while_idle = reused and isinstance(error, ConnectionError | ssl.SSLEOFError)
             is_untrusted = isinstance(error, ssl.SSLCertVerificationError)
             if closed_while_idle or (is_untrusted and self._add_pips_authorities()):
@@ -122,14 +125,11 @@ class IndexClient:
         connection = self._connections[origin]
         if connection.sock is None:
             connection.connect()
-        sock = connection.sock
-        assert sock is not None
-        if origin.scheme == "https":
-            self._alive.add(origin)  # It has shaken hands.
-        sock.settimeout(_SILENT_SECONDS if origin in self._alive else FIRST_SIGN_SECONDS)
+            assert connection.sock is not None
+            connection.sock.settimeout(_SILENT_SECONDS)
+            self._reached.add(origin)
         connection.request("GET", target, headers=headers)
         response = connection.getresponse()
-        self._alive.add(origin)
         return response, _body(response)
 
     def _new_connection(self, origin: _Origin, proxy: SplitResult | None) -> http.client.HTTPConnection:
@@ -223,8 +223,8 @@ def _open_socket(host: str, port: int) -> socket.socket:
     ipv6 = [str(address[0]) for family, *_, address in found if family == socket.AF_INET6]
     # In turn, as a network may drop all packets of one kind.
     addresses = [address for pair in itertools.zip_longest(ipv4, ipv6) for address in pair if address]
-    seconds_each = FIRST_SIGN_SECONDS / min(len(addresses), _FEWEST_TRIES)
-    deadline = time.monotonic() + FIRST_SIGN_SECONDS
+    seconds_each = CONNECT_SECONDS / min(len(addresses), _FEWEST_TRIES)
+    deadline = time.monotonic() + CONNECT_SECONDS
     failures = []
     for address in addresses:
         seconds = min(seconds_each, deadline - time.monotonic())
@@ -235,7 +235,7 @@ def _open_socket(host: str, port: int) -> socket.socket:
         except OSError as error:
             failures.append(error)
         else:
-            opened.settimeout(FIRST_SIGN_SECONDS)
+            opened.settimeout(CONNECT_SECONDS)
             return opened
     raise failures[0]
 

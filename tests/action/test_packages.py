@@ -332,11 +332,10 @@ def test_an_index_that_never_answers_is_given_up(install, index, monkeypatch):
     over.set()
 
 
-@pytest.mark.parametrize("scheme", ["http", "https"])
-def test_an_index_behind_a_firewall_is_not_waited_for_again_by_pip(install, index, settings, monkeypatch, scheme):
-    monkeypatch.setattr(index_client, "FIRST_SIGN_SECONDS", 0.2)
+def test_a_handshake_that_a_firewall_drops_is_not_waited_for_again_by_pip(install, settings, monkeypatch):
+    monkeypatch.setattr(index_client, "CONNECT_SECONDS", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        settings(PIP_INDEX_URL=f"{scheme}://127.0.0.1:{silent.getsockname()[1]}/simple")
+        settings(PIP_INDEX_URL=f"https://127.0.0.1:{silent.getsockname()[1]}/simple")
         message = install(pip=True)
         silent.accept()[0].close()
         silent.setblocking(False)
@@ -345,7 +344,8 @@ def test_an_index_behind_a_firewall_is_not_waited_for_again_by_pip(install, inde
     assert "127.0.0.1 gave no answer within 0.2 s, so a firewall may be blocking it" in message
 
 
-def test_all_the_addresses_of_a_blocked_index_share_one_time_limit(install, monkeypatch):
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_all_the_addresses_of_a_blocked_index_share_one_time_limit(install, settings, monkeypatch, scheme):
     """A large index has four of each kind. The clock and the dropped packets are played."""
     found = [(socket.AF_INET6, 0, 0, "", ("::1", 9))] * 4 + [(socket.AF_INET, 0, 0, "", ("127.0.0.1", 9))] * 4
     waits = []
@@ -357,22 +357,45 @@ def test_all_the_addresses_of_a_blocked_index_share_one_time_limit(install, monk
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: found)
     monkeypatch.setattr(socket, "create_connection", drop)
     monkeypatch.setattr(index_client, "time", SimpleNamespace(monotonic=lambda: sum(wait for _, wait in waits)))
-    assert "gave no answer within 5 s" in install()
+    monkeypatch.setattr(download, "download_with_pip", lambda *_, **__: pytest.fail("pip would wait again"))
+    settings(PIP_INDEX_URL=f"{scheme}://127.0.0.1:9/simple")
+    assert "gave no answer within 5 s, so a firewall may be blocking it" in install(pip=True)
     assert {address for address, _ in waits} == {"127.0.0.1", "::1"}
     assert sum(wait for _, wait in waits) == pytest.approx(5)
 
 
-def test_an_index_that_has_shaken_hands_may_be_slow(install, tls_index, certificate, settings, monkeypatch):
+@pytest.mark.parametrize("server", ["index", "tls_index"])
+def test_an_index_that_was_reached_has_ten_seconds_to_answer(
+    install, certificate, settings, monkeypatch, request, server
+):
+    request.getfixturevalue(server)
     limits = []
     send = http.client.HTTPConnection.request
 
-    def request(connection, *arguments, **options):
+    def note_limit(connection, *arguments, **options):
         limits.append(connection.sock.gettimeout())
         send(connection, *arguments, **options)
 
-    monkeypatch.setattr(http.client.HTTPConnection, "request", request)
+    monkeypatch.setattr(http.client.HTTPConnection, "request", note_limit)
     settings(PIP_CERT=certificate)
     assert (install(), limits) == ("installed", [10, 10])
+
+
+@pytest.mark.slow
+def test_an_index_that_takes_even_longer_is_left_to_pip(install, index, monkeypatch):
+    over = threading.Event()
+
+    def answer_only_pip(handler):
+        if not handler.headers["User-Agent"].startswith("pip/"):
+            over.wait()
+        page(f'<a href="/packages/{WHEEL}">x</a>')(handler)
+
+    monkeypatch.setattr(index_client, "_SILENT_SECONDS", 0.1)
+    index.answers[PAGE] = answer_only_pip
+    try:
+        assert install(pip=True) == "installed"
+    finally:
+        over.set()
 
 
 def test_an_answer_may_not_be_endless(install, index, monkeypatch):
