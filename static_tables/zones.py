@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from static_tables import DATA_FOLDER, name_key, near_misses, read_rows
 from static_tables.annual import countries
-from static_tables.regions import all_regions, regions_called
+from static_tables.regions import Region, all_regions, regions_called
 
 MAX_LENGTH = 64
 _EXAMPLES = "Give a code, a country or a state, such as DE, US-CAL-CISO, Sweden or Texas."
@@ -186,6 +186,13 @@ def parse_zone(text: str) -> ParsedZone:
     understood = _kind_and_name(parsed)
     note = f'"{cleaned}" is read as {understood}. If you meant {other_place}, give {other_code}.'
     return parsed._replace(warning=f"{note} {parsed.warning}" if parsed.warning else note)
+
+
+def regions_meant(text: str, zone: ParsedZone) -> list[Region]:
+    """The cloud regions that a zone's text stands for, if it is no place. `zone` is what `parse_zone` made of it."""
+    # BHS is a country before it is a data centre, but us-east-1 is no part of the US.
+    is_a_place = zone_name(zone.code) and not any(map(str.isdigit, text))
+    return regions_called(text) if zone.warning and not is_a_place else []
 
 
 def zone_name(code: str) -> str | None:

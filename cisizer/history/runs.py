@@ -15,8 +15,8 @@ from cisizer.power.curve import Curve
 from cisizer.report.identity import assumes_its_zone, covers, is_measured, job_named_by
 from cisizer.report.model import Report
 from cisizer.report.recording import CiJob, Recording
-from static_tables.regions import regions_called
 from static_tables.runners import HostedRunner, hosted_runners
+from static_tables.zones import parse_zone, regions_meant
 
 SIZES = (1, 2, 3, 4, 5, 6, 8, 12, 16, 32, 48, 64, 96, 128)
 """The vCPUs that runners come with."""
@@ -240,9 +240,11 @@ def run_of(report: Report) -> Run:
 
 
 @functools.lru_cache(maxsize=256)
-def _names_a_region(zone: str) -> bool:
-    """Only with its number, as a name without one may also be a place."""
-    return any(map(str.isdigit, zone)) and bool(regions_called(zone))
+def _names_a_region(zone_text: str) -> bool:
+    try:
+        return bool(regions_meant(zone_text, parse_zone(zone_text)))
+    except ValueError:  # No zone was given, or another release took a text that this one does not.
+        return False
 
 
 def runs_in(attempt: Attempt, runs: list[Run], repository: str, usd_per_minute: float | None) -> Iterator[Run]:

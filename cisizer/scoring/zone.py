@@ -8,8 +8,8 @@ from cisizer.record.ci import identify_job
 from cisizer.report.model import ASKED_FOR, ZoneChoice
 from cisizer.report.recording import CiJob
 from static_tables.credits import Credit
-from static_tables.regions import DEFAULT_PUE, Region, parse_region, regions_called
-from static_tables.zones import missing_table_warning, zone_name
+from static_tables.regions import DEFAULT_PUE, Region, parse_region
+from static_tables.zones import missing_table_warning, regions_meant
 
 DEFAULT_ZONE = "DE"
 
@@ -46,11 +46,9 @@ def job_for_zone(settings: Settings) -> CiJob | None:
 def _first_known_zone(settings: Settings, job: CiJob | None) -> Zone:
     zone, region = settings.carbon_zone, settings.cloud_region
     if zone and zone.code != AUTO:
-        text = settings.texts["carbon_zone"]
-        # BHS is a country before it is a data centre, but us-east-1 is no part of the US.
-        is_a_place = zone_name(zone.code) and not any(map(str.isdigit, text))
-        regions = regions_called(text) if zone.warning and not is_a_place else []
-        if len({(each.zone, each.own_grid) for each in regions}) == 1:
+        regions = regions_meant(settings.texts["carbon_zone"], zone)
+        grids = {(each.zone, each.own_grid) for each in regions}
+        if len(grids) == 1:
             return _zone_of(regions[0], ZoneChoice(by="option", reason=f"it is the grid of {regions[0].full_name}"))
         reason = f"it is the grid of {zone.place}" if zone.place else ASKED_FOR
         return Zone(zone.code, ZoneChoice(by="option", reason=reason), zone.warning, zone.typed)

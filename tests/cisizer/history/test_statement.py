@@ -213,10 +213,17 @@ def test_scoring_again_says_what_else_it_changes_and_counts_each_run_once(tmp_pa
         {"cloud_region": "aws:eu-west-1", "carbon_zone": "DE"},
         {"cloud_region": "aws:eu-west-1", "carbon_intensity": 100},
         {"carbon_zone": "eu-west-1"},
+        {"carbon_zone": "westeurope"},
+        {"carbon_zone": "Europe (Frankfurt)"},
     ],
 )
 def test_a_machine_is_in_the_cloud_whatever_gave_its_intensity(history_of, options):
     assert [row.name for row in history_of([made((9, 1), options=options)]).basis.runners] == ["cloud"]
+
+
+@pytest.mark.parametrize("zone", ["BHS", "SGP", "FR", "SE3", "auto"])
+def test_a_place_is_no_cloud_even_if_a_data_centre_has_its_name(history_of, zone):
+    assert [row.name for row in history_of([made((9, 1), options={"carbon_zone": zone})]).basis.runners] == ["other"]
 
 
 def test_the_statement_claims_nothing_that_the_reports_do_not_show(history_of):
