@@ -87,6 +87,11 @@ def write(path: str, chunks: Iterable[bytes]) -> None:
         _replace(os.path.realpath(path), chunks)
 
 
+def is_same(one: str, other: str) -> bool:
+    """Whether two paths lead to one file, so that writing to one would replace the other."""
+    return STANDARD_STREAM not in (one, other) and os.path.realpath(one) == os.path.realpath(other)
+
+
 def is_stream(path: str) -> bool:
     if path.startswith(("/dev/std", "/dev/fd/", "/proc/")):
         return True

@@ -92,14 +92,13 @@ def output_path(typed: str | None) -> str:
 
 def keep_inputs(output: str | None, inputs: Sequence[str]) -> None:
     """Refuses an output that would replace reports which are being read. An earlier output may be replaced."""
-    from cisizer.report.reader import Reader
+    from cisizer.report.reader import Reader, would_read
 
-    target = os.path.realpath(output_path(output))
-    if output_path(output) == files.STANDARD_STREAM or not os.path.isfile(target):
+    target = output_path(output)
+    if target == files.STANDARD_STREAM or not os.path.isfile(target) or not os.access(target, os.R_OK):
         return
-    places = [os.path.realpath(path) for path in inputs]
-    is_read = any(target == place or target.startswith(os.path.join(place, "")) for place in places)
-    if is_read and any(Reader().reports(target)):
+    # The one file is looked at first, as the inputs may be very many.
+    if any(Reader().reports(target)) and any(would_read(path, target) for path in inputs):
         raise InputError(f"{output} is not written, as it holds reports that this command reads")
 
 

@@ -153,6 +153,13 @@ class Reader:
             self._skip(f"{name} cannot be read to its end ({str(error) or 'it is cut short'})")
 
 
+def would_read(path: str, file: str) -> bool:
+    """Whether a Reader that is given `path` comes to this file: by its name, a pattern, a folder or a link."""
+    roots = _matches(path) or [path]
+    names = (name for root in roots for name, _ in files_under(root, lambda reason: None))
+    return any(files.is_same(name, file) for name in names)
+
+
 def _matches(path: str) -> list[str]:
     """The files that a pattern such as reports/*.json stands for. Windows' shells leave that to the program."""
     if ("*" not in path and "?" not in path) or os.path.lexists(path):

@@ -217,17 +217,13 @@ def score_file(path: str, settings: Settings) -> Report:
         if not is_journal(start.decode(encoding, "ignore")):
             text = files.read_text(file, path, limits.REPORT_BYTES)
             return score_report(parse_report(text, path), settings, path)
-        if settings.output and _is_same_file(settings.output, path):
+        if settings.output and files.is_same(settings.output, path):
             raise InputError(f"--output would overwrite the journal {path}")
         if os.fstat(file.fileno()).st_size > limits.JOURNAL_BYTES:
             raise files.too_large(path, limits.JOURNAL_BYTES)
         lines = _lines(io.TextIOWrapper(file, encoding, errors="replace"), path)
         header = parse_header(next(lines, b""), path)
         return _score_readings(header, lines, _keeping_the_name(header, settings), path)
-
-
-def _is_same_file(output: str, path: str) -> bool:
-    return path != files.STANDARD_STREAM and os.path.realpath(output) == os.path.realpath(path)
 
 
 def _lines(text: io.TextIOBase, name: str) -> Iterator[bytes]:
