@@ -46,6 +46,7 @@ def build_report(stored: Recording, settings: Settings, grid: GridReport) -> Rep
     hardware = job_hardware(header, settings)
     components = job_components(recording, hardware, settings)
     pue = choose_pue(settings)
+    seconds = recording.duration_seconds
     slices = list(zip(recording.slices, grid.intensity.slices_g_per_kwh, strict=True))
     joules = sum(map(components.joules, recording.slices))
     energy_kwh, carbon_gco2eq = _cost(slices, components.joules, pue)
@@ -57,7 +58,7 @@ def build_report(stored: Recording, settings: Settings, grid: GridReport) -> Rep
     else:  # One model charges nothing for an idle CPU, which draws power all the same.
         carbon_range = (0.0, max(carbon_gco2eq, most_joules / JOULES_PER_KWH * pue * mean_intensity))
     host_load = components.assumed_host_load
-    embodied, embodied_credits = _embodied(hardware, recording.duration_seconds, settings)
+    embodied, embodied_credits = _embodied(hardware, seconds, settings)
     chart = timeline(recording, components, joules)
     programs, step_programs = program_rows(recording, grid.intensity.slices_g_per_kwh, components, pue)
     # A metered figure does not depend on the chip's TDP, so the chip's warnings and credits are left out.
@@ -73,10 +74,10 @@ def build_report(stored: Recording, settings: Settings, grid: GridReport) -> Rep
         measured=header.is_measured,
         scored_time=utc(time.time()),
         start_time=utc(header.start_unix_seconds),
-        end_time=utc(header.start_unix_seconds + recording.duration_seconds),
-        duration_seconds=recording.duration_seconds,
+        end_time=utc(header.start_unix_seconds + seconds),
+        duration_seconds=seconds,
         sample_count=recording.sample_count,
-        average_power_watts=joules / recording.duration_seconds if joules else chart.power_watts[0],
+        average_power_watts=joules / seconds if joules and seconds else chart.power_watts[0],
         energy_raw_kwh=joules / JOULES_PER_KWH,
         pue=pue,
         energy_kwh=energy_kwh,
@@ -246,8 +247,10 @@ def _steps(
                 io=io_of([step]),
             )
         )
-    empty_start = len(steps) > 1 and steps[0].name == BEFORE_FIRST_MARK and not steps[0].duration_seconds
-    return steps[1:] if empty_start else steps
+    first, *later = steps
+    # A meter may move between two readings that a coarse clock gives the same time.
+    is_empty_start = first.name == BEFORE_FIRST_MARK and not (first.duration_seconds or first.energy_kwh)
+    return later if later and is_empty_start else steps
 
 
 def _components(slices: SlicesWithIntensity, components: Components, pue: float) -> list[model.Component]:

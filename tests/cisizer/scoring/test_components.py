@@ -213,3 +213,19 @@ def test_a_server_that_lasts_twice_as_long_halves_the_jobs_share_of_it():
 def test_the_jobs_memory_is_its_limit_or_its_share_of_the_hosts(facts, vcpus, gigabytes):
     report = score(journal((10, 0), **facts), memory_power="auto", vcpus=vcpus)
     assert watts(report)["memory"] == approx(0.3725 * gigabytes)
+
+
+def with_a_gpu(*samples):
+    idle = {"busy_ticks": 0, "all_ticks": 0}
+    return score(lines([header(gpu_counters=["A100"]), *(idle | sample for sample in samples)]), pue=1)
+
+
+def test_a_meter_may_move_in_a_job_of_no_length():
+    report = with_a_gpu({"t": 0, "gpu_mj": [0]}, {"t": 0, "gpu_mj": [3600]})
+    assert (report.duration_seconds, report.energy_kwh) == (0, approx(1e-6))
+
+
+def test_what_a_meter_counts_in_no_time_before_the_first_mark_is_in_a_step():
+    report = with_a_gpu({"t": 0, "gpu_mj": [0]}, {"t": 0, "gpu_mj": [3600], "mark": "a"}, {"t": 1, "gpu_mj": [3600]})
+    assert (report.steps[0].name, report.steps[0].energy_kwh) == ("(start)", approx(1e-6))
+    assert sum(step.energy_kwh for step in report.steps) == approx(report.energy_kwh)
