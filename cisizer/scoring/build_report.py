@@ -126,7 +126,8 @@ def _job(recording: Recording, settings: Settings) -> CiJob | None:
     job = recording.header.ci
     if settings.job_name:
         job = (job or CiJob(platform=NO_PLATFORM)).model_copy(update={"job": settings.job_name})
-    if job and recording.exit_status is not None:
+    # A job can fail or be cancelled after its measured command passed, so a stored status outranks the command's.
+    if job and job.status is None and recording.exit_status is not None:
         job = job.model_copy(update={"status": _status(recording)})
     return job
 

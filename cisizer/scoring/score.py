@@ -62,7 +62,7 @@ def score_report(earlier: Report, settings: Settings, name: str = "the report") 
     grid = _look_up(recording, settings)
     if _asks_for_the_same_grid(settings, stored, grid, earlier) and _is_worse(grid, earlier):
         grid = _grid_of(earlier, grid)
-    report = _keeping_the_status(earlier, build_report(recording, settings, grid))
+    report = build_report(recording, settings, grid)
 
     power_options = [option.name for option in options_in([Group.POWER])]
     has_same_power_options = _agree(settings, stored, power_options)
@@ -113,16 +113,6 @@ def _keeping_the_name(stored: Header, settings: Settings) -> Settings:
     """The variable names the job that is running now, so only the flag renames a stored one."""
     has_a_name = stored.ci is not None and bool(stored.ci.job)
     return settings.without_variable("job_name") if has_a_name else settings
-
-
-def _keeping_the_status(earlier: Report, report: Report) -> Report:
-    """A job can fail or be cancelled after its measured command passed, so the stored status outranks the command's."""
-    if not (earlier.ci and earlier.ci.status and report.ci and report.recording):
-        return report
-    job = report.ci.model_copy(update={"status": earlier.ci.status})
-    header = report.recording.header.model_copy(update={"ci": job})
-    recording = report.recording.model_copy(update={"header": header})
-    return report.model_copy(update={"ci": job, "recording": recording})
 
 
 def _kept_comparison(earlier: Report, report: Report) -> Comparison | None:
