@@ -9,6 +9,7 @@ from cisizer.options.settings import Settings, options_in
 from cisizer.power.curve import Curve, between
 from cisizer.power.formulas import TEADS_SHARES_OF_TDP
 from cisizer.power.models import MODEL_NAMES, bare_curve
+from cisizer.report.identity import component_names
 from cisizer.report.model import JOULES_PER_KWH, Report
 from cisizer.scoring.allocation import job_hardware
 from cisizer.scoring.components import RAPL
@@ -100,7 +101,7 @@ def _pricing(report: Report) -> object:
     if report.recording is None:
         tells_all = report.hardware.match == "model" and report.power_model in ("ccf-linear", "teads-curve")
         stated = (report.hardware, report.cpu.vcpus, report.power_model, report.pue)
-        return stated if tells_all and not has_additions(report) else None
+        return stated if tells_all and not _has_memory_or_gpu(report) else None
     header = report.recording.header
     options = [header.options.get(option.name) for option in options_in([Group.POWER])]
     parts = [(part.name, part.method) for part in report.components]
@@ -147,15 +148,14 @@ def meters(report: Report) -> dict[str, Meter]:
             found[part.name] = Meter(chip, part.energy_kwh / report.pue)
     if not report.components:
         if report.power_model == RAPL:
-            found["cpu"] = Meter(None if has_additions(report) else chip, report.energy_kwh / report.pue)
-        if "gpu" in report.methodology.split("+"):
+            found["cpu"] = Meter(None if _has_memory_or_gpu(report) else chip, report.energy_kwh / report.pue)
+        if "gpu" in component_names(report):
             found["gpu"] = Meter(None, 0.0)
     return found
 
 
-def has_additions(report: Report) -> bool:
-    """Whether memory or a GPU was added to what the power model gives."""
-    return not report.methodology.rpartition("+")[2].startswith("pue-")
+def _has_memory_or_gpu(report: Report) -> bool:
+    return any(name in _STEADY_PARTS for name in component_names(report))
 
 
 def shared_meters(one: Report, other: Report) -> dict[str, Meter]:

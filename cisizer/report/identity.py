@@ -64,12 +64,14 @@ def assumes_its_zone(report: Report | GridReport) -> bool:
 
 def covers(report: Report) -> str:
     """What the report's energy covers, such as "the CPU only" or "the whole machine"."""
-    names = [part.name for part in report.components] or _components_by_the_method(report)
-    return describe_coverage(names, from_own_watts=report.hardware.gives_the_watts_of(report.power_model))
+    from_own_watts = report.hardware.gives_the_watts_of(report.power_model)
+    return describe_coverage(component_names(report), from_own_watts=from_own_watts)
 
 
-def _components_by_the_method(report: Report) -> list[str]:
-    """For a report that was cut down to its core."""
+def component_names(report: Report) -> list[str]:
+    """A report that was cut down to its core has no components, and names them only in its methodology."""
+    if report.components:
+        return [part.name for part in report.components]
     of_the_model = {"fitted": ["cpu", "rest"], "specpower": ["server"], "green-algorithms": ["cpu", "memory"]}
     additions = [name for name in ("memory", "gpu") if name in report.methodology.split("+")]
     return of_the_model.get(report.power_model, ["cpu"]) + additions

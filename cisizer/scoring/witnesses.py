@@ -36,7 +36,7 @@ def scope_warnings(recording: Recording, *, vcpus_were_given: bool) -> Iterator[
 def _shares_its_counter(recording: Recording) -> str | None:
     """The job's CPUs are set apart, but the cgroup that counts their time holds more than the job."""
     header = recording.header
-    if header.scope != "cgroup" or header.scope_reason == ASKED_FOR:
+    if header.scope != "cgroup" or _scope_was_chosen(recording):
         return None
     most_cpu_seconds = header.vcpus * recording.duration_seconds
     is_confined = header.limited_by in ("cpuset", "affinity") and recording.command_cpu_seconds is None
@@ -67,7 +67,7 @@ def _counts_others(recording: Recording) -> str | None:
     """The scope may be wider than the job."""
     header = recording.header
     has_the_host = header.scope == "host" and _hosted(recording)
-    if header.scope == "process" or header.scope_reason == ASKED_FOR or has_the_host:
+    if header.scope == "process" or _scope_was_chosen(recording) or has_the_host:
         return None
     witness = _narrower_witness(recording)
     if witness is None:
@@ -112,13 +112,6 @@ def _outlasts_the_job(recording: Recording) -> str | None:
     )
 
 
-def _has_other_scopes(recording: Recording) -> bool:
-    header = recording.header
-    if header.ci and header.ci.os:
-        return header.ci.os == "linux"
-    return not header.scope_reason.startswith(ONLY_SCOPE)
-
-
 def _narrower_witness(recording: Recording) -> tuple[str, float] | None:
     """The narrowest scope whose CPU seconds are known. All the work in a job's own container is the job's."""
     header = recording.header
@@ -136,7 +129,7 @@ def _misses_work(recording: Recording, *, vcpus_were_given: bool) -> str | None:
     """The job may have had work done outside its scope, by a container engine or by a daemon that was there before."""
     header = recording.header
     counted = recording.cpu_seconds
-    if header.scope == "host" or header.scope_reason == ASKED_FOR:
+    if header.scope == "host" or _scope_was_chosen(recording):
         return None
     counter = "the job's cgroup" if header.scope == "cgroup" else "the job's processes"
     cgroup = recording.cgroup_cpu_seconds
@@ -190,7 +183,7 @@ def _charged_for_the_whole_host(recording: Recording) -> str | None:
     header = recording.header
     if header.vcpus < header.host_cpus or _hosted(recording):
         return None
-    is_the_jobs_load = header.scope != "host" or header.scope_reason == ASKED_FOR or _narrower_witness(recording)
+    is_the_jobs_load = header.scope != "host" or _scope_was_chosen(recording) or _narrower_witness(recording)
     if is_the_jobs_load and recording.p95_load >= 0.5:
         return None
     seems_shared = header.host_cpus > _SMALL_HOST_CPUS or _has_neighbours(recording)
@@ -212,12 +205,26 @@ def _matters(cpu_seconds: float, the_rest: float, recording: Recording) -> bool:
     return cpu_seconds > least
 
 
+def _seconds(value: float) -> str:
+    if value >= 100:
+        return f"{value:,.0f} s"
+    return f"{value:.1f} s" if value >= 1 else f"{value:.2f} s"
+
+
+# A stored journal says why it has its scope only in `scope_reason`, so these three know the recorder's fixed reasons.
+
+
+def _scope_was_chosen(recording: Recording) -> bool:
+    return recording.header.scope_reason == ASKED_FOR
+
+
 def _hosted(recording: Recording) -> bool:
     header = recording.header
     return header.scope_reason.startswith(OWN_MACHINE) or bool(header.ci and header.ci.hosted)
 
 
-def _seconds(value: float) -> str:
-    if value >= 100:
-        return f"{value:,.0f} s"
-    return f"{value:.1f} s" if value >= 1 else f"{value:.2f} s"
+def _has_other_scopes(recording: Recording) -> bool:
+    header = recording.header
+    if header.ci and header.ci.os:
+        return header.ci.os == "linux"
+    return not header.scope_reason.startswith(ONLY_SCOPE)
