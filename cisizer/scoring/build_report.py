@@ -16,8 +16,8 @@ from cisizer.report.recording import BEFORE_FIRST_MARK, CiJob, Recording, Slice,
 from cisizer.scoring.aggregate import load_seconds
 from cisizer.scoring.allocation import BYTES_PER_GB, job_hardware, job_vcpus, on_vcpus
 from cisizer.scoring.components import RAPL, Components, Joules, job_components, timeline
-from cisizer.scoring.plausibility import plausibility_warnings
 from cisizer.scoring.program_rows import io_of, program_rows
+from cisizer.scoring.slips import plausibility_warnings
 from cisizer.scoring.uncertainty import EXACT, Factors, combine
 from cisizer.scoring.witnesses import scope_warnings
 from cisizer.scoring.zone import choose_pue

@@ -1,6 +1,7 @@
-"""Warnings about numbers from the user that are probably in the wrong unit. The number is used all the same.
+"""Warnings about numbers that can hardly be right: one from the user in the wrong unit, or a result beyond belief.
 
-Each bound lies beyond what real machines and grids have, so that a right number gets no warning.
+The number is used all the same. Each bound lies beyond what real machines and grids have, so that a right number
+gets no warning.
 """
 
 import re
@@ -11,9 +12,10 @@ from cisizer.hardware.identify import identify_machine
 from cisizer.hardware.macs import apple_chip, listed_macs, nearest_mac
 from cisizer.hardware.profile import Profile
 from cisizer.options.settings import Settings
-from cisizer.report.model import Hardware
+from cisizer.report.model import JOULES_PER_KWH, Hardware, Report
 from cisizer.report.recording import Header
 from cisizer.scoring.allocation import BYTES_PER_GB
+from cisizer.scoring.components import RAPL
 from cisizer.text import unwrapped
 from providers.series import DAY, HOUR
 
@@ -22,6 +24,7 @@ _CLEANEST_G_PER_KWH = 2
 _KG_PER_POUND = 0.45359237
 _WORST_PUE = 3
 
+# For what the user gives.
 _MOST_VCPUS = 1024
 _LEAST_VCPU_IDLE_WATTS = 0.01
 _MOST_VCPU_IDLE_WATTS = 10
@@ -30,6 +33,35 @@ _MOST_VCPU_FULL_WATTS = 30
 _LEAST_CHIP_WATTS = 2
 _MOST_CHIP_WATTS = 700
 _MOST_GB_PER_VCPU = 64
+
+# For what a meter or a model gives.
+_MOST_PACKAGE_WATTS = 1000
+_MOST_DRAM_WATTS = 500
+_MOST_GPU_WATTS = 2000
+# A laptop's turbo limit may be four times its TDP, and a desktop's twice.
+_MOST_TDPS = 3
+_MOST_LAPTOP_WATTS = 200
+_LEAST_VCPU_WATTS = 0.005
+_MOST_VCPU_WATTS = 60
+
+
+def plausibility_warnings(report: Report, settings: Settings) -> list[str]:
+    if report.recording is None:
+        return []
+    header = report.recording.header
+    slips_of_power = list(power_slips(settings, header, report.hardware, report.cpu.vcpus))
+    warnings = [*grid_slips(settings), *slips_of_power, *budget_slips(settings)]
+    if report.measured:
+        warnings += _timing_slips(settings, report.duration_seconds)
+    if settings.carbon_intensity is None and report.carbon_intensity_g_per_kwh > DIRTIEST_G_PER_KWH:
+        grams = report.carbon_intensity_g_per_kwh
+        warnings.append(f"{report.carbon_source} gave {grams:.0f} g/kWh, which is more than any real grid emits")
+    if settings.embodied and settings.server_kgco2eq is None and _ran_on_a_mac(report, header):
+        warnings.append("the embodied carbon is a rack server's, which is far more than a Mac's: give --server-kgco2eq")
+    # A slip has explained the result already, and in less than a second a meter's steps are too coarse to judge.
+    if not slips_of_power and report.duration_seconds >= 1:
+        warnings += _impossible_power(report, header)
+    return warnings
 
 
 def grid_slips(settings: Settings) -> Iterator[str]:
@@ -76,7 +108,7 @@ def duration_slips(text: str, seconds: float) -> Iterator[str]:
         yield _other_unit("--duration", "seconds", seconds, "milliseconds", 0.001)
 
 
-def timing_slips(settings: Settings, job_seconds: float) -> Iterator[str]:
+def _timing_slips(settings: Settings, job_seconds: float) -> Iterator[str]:
     yield from _milliseconds(settings, "interval", settings.interval)
     if _lacks_unit(settings, "duration") and (settings.duration or 0) > DAY:
         yield from _milliseconds(settings, "duration", settings.duration or 0)
@@ -229,3 +261,36 @@ def _server_slips(settings: Settings, vcpus: float) -> Iterator[str]:
         yield f"--server-vcpus is {server_vcpus:g}, fewer than the job's {vcpus:g}: count threads, not sockets or cores"
     elif server_vcpus and server_vcpus > _MOST_VCPUS:
         yield _other_unit("--server-vcpus", "CPUs", server_vcpus, "millicores", 0.001)
+
+
+def _ran_on_a_mac(report: Report, header: Header) -> bool:
+    return bool(apple_chip(report.hardware.cpu_model or "")) or Machine.from_facts(header.cpu or {}).is_mac
+
+
+def _impossible_power(report: Report, header: Header) -> Iterator[str]:
+    vcpus = report.cpu.vcpus
+    for part in report.components:
+        watts = part.energy_kwh * JOULES_PER_KWH / report.pue / report.duration_seconds
+        if part.name == "gpu":
+            if watts > _MOST_GPU_WATTS * (len(header.gpu_counters) + len(header.gpu_gauges)):
+                yield f"the GPU meters gave {watts:.0f} W, which no real device draws: a counter may have leapt"
+        elif part.method == RAPL:
+            least = _LEAST_VCPU_WATTS * vcpus if part.name == "cpu" else 0
+            if not least <= watts <= _most_rapl_watts(report, header, part.name):
+                yield (
+                    f"RAPL gave {watts:.4g} W for the {part.name}, which this machine cannot draw: "
+                    "leave out --power-model rapl to use a model"
+                )
+        elif part.name == "cpu" and watts > _MOST_VCPU_WATTS * max(vcpus, 2):
+            yield f"no real machine draws {watts:.0f} W for {vcpus:g} vCPUs: check --cpu and --hardware-profile"
+
+
+def _most_rapl_watts(report: Report, header: Header, component: str) -> float:
+    """Of the whole host, since a busy job on an idle one is given most of the meter's reading."""
+    packages = len({domain.name.partition("-die-")[0] for domain in header.rapl if domain.kind == "package"})
+    if component == "memory":
+        return _MOST_DRAM_WATTS * packages
+    tdp_watts = report.hardware.tdp_watts
+    if not tdp_watts:
+        return _MOST_PACKAGE_WATTS * packages
+    return max(_MOST_TDPS * tdp_watts, _MOST_LAPTOP_WATTS) * packages
