@@ -159,7 +159,9 @@ def _joined(page_url: str, link: str) -> str:
 
 
 def _file_name(url: str) -> str:
-    return unquote(url.partition("?")[0].rpartition("/")[2])
+    path, _, _ = url.partition("?")
+    _, _, name = path.rpartition("/")
+    return unquote(name)
 
 
 class _Source(NamedTuple):

@@ -101,7 +101,8 @@ class IndexClient:
         target = (address.path or "/") + (f"?{address.query}" if address.query else "")
         proxy = self._proxy(scheme, host, port)
         if proxy and scheme == "http":
-            target = f"http://{address.netloc.rpartition('@')[2]}{target}"
+            _, _, server = address.netloc.rpartition("@")
+            target = f"http://{server}{target}"
             headers |= _proxy_headers(proxy)
         reused = origin in self._connections
         if not reused:
@@ -134,16 +135,14 @@ class IndexClient:
 
     def _new_connection(self, origin: _Origin, proxy: SplitResult | None) -> http.client.HTTPConnection:
         first = _origin(proxy) if proxy else origin
-        connection: http.client.HTTPConnection
         if origin.scheme == "http":
-            connection = http.client.HTTPConnection(first.host, first.port)
-        else:
-            context = self._context(verify=not self._is_trusted(origin.host, origin.port))
-            connection = http.client.HTTPSConnection(first.host, first.port, context=context)
-            if proxy:
-                connection.set_tunnel(origin.host, origin.port, _proxy_headers(proxy))
-        connection._create_connection = lambda *_: _open_socket(first.host, first.port)  # type: ignore[attr-defined]
-        return connection
+            return _PlainConnection(first.host, first.port)
+        context = self._context(verify=not self._is_trusted(origin.host, origin.port))
+        if not proxy:
+            return _SecureConnection(origin.host, origin.port, context)
+        tunnel = http.client.HTTPSConnection(first.host, first.port, timeout=CONNECT_SECONDS, context=context)
+        tunnel.set_tunnel(origin.host, origin.port, _proxy_headers(proxy))
+        return tunnel
 
     def _is_trusted(self, host: str, port: int) -> bool:
         host = f"[{host}]" if ":" in host else host
@@ -210,6 +209,21 @@ class IndexClient:
         return True
 
 
+class _PlainConnection(http.client.HTTPConnection):
+    def connect(self) -> None:
+        self.sock = _open_socket(self.host, self.port)
+
+
+class _SecureConnection(http.client.HTTPSConnection):
+    def __init__(self, host: str, port: int, context: ssl.SSLContext) -> None:
+        super().__init__(host, port, context=context)
+        self._tls = context
+
+    def connect(self) -> None:
+        self.sock = _open_socket(self.host, self.port)
+        self.sock = self._tls.wrap_socket(self.sock, server_hostname=self.host)
+
+
 def _origin(address: SplitResult) -> _Origin:
     if address.scheme not in _DEFAULT_PORTS or not address.hostname:
         raise ValueError("not an HTTP address")
@@ -235,13 +249,16 @@ def _open_socket(host: str, port: int) -> socket.socket:
         except OSError as error:
             failures.append(error)
         else:
-            opened.settimeout(CONNECT_SECONDS)
+            opened.settimeout(CONNECT_SECONDS)  # For the handshake.
+            with contextlib.suppress(OSError):  # A request is sent at once, on the systems that offer this.
+                opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             return opened
     raise failures[0]
 
 
 def _body(response: http.client.HTTPResponse) -> bytes:
-    body = b"" if (response.length or 0) > _MOST_BYTES else response.read(_MOST_BYTES)
+    is_announced_as_too_large = (response.length or 0) > _MOST_BYTES
+    body = b"" if is_announced_as_too_large else response.read(_MOST_BYTES)
     if response.read(1):
         raise OSError(f"the answer is larger than {_MOST_BYTES // 10**6} MB")
     if response.getheader("Content-Encoding") == "gzip":
@@ -261,15 +278,16 @@ def _proxy_headers(proxy: SplitResult) -> dict[str, str]:
 
 def _netrc_login(host: str) -> str | None:
     names = [os.environ["NETRC"]] if "NETRC" in os.environ else ["~/.netrc", "~/_netrc"]
-    for path in filter(os.path.exists, map(os.path.expanduser, names)):
-        import netrc
+    paths = [path for path in map(os.path.expanduser, names) if os.path.exists(path)]
+    if not paths:
+        return None
+    import netrc
 
-        with contextlib.suppress(netrc.NetrcParseError, OSError, UnicodeError):
-            entry = netrc.netrc(path).authenticators(host)
-            if entry:
-                login, account, password = entry
-                return _basic(login or account or "", password or "")
-        break
+    with contextlib.suppress(netrc.NetrcParseError, OSError, UnicodeError):
+        entry = netrc.netrc(paths[0]).authenticators(host)
+        if entry:
+            login, account, password = entry
+            return _basic(login or account or "", password or "")
     return None
 
 

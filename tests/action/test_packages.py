@@ -398,6 +398,18 @@ def test_an_index_that_takes_even_longer_is_left_to_pip(install, index, monkeypa
         over.set()
 
 
+def test_a_tunnel_that_never_opens_is_given_up(install, settings, monkeypatch):
+    monkeypatch.setattr(index_client, "CONNECT_SECONDS", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        settings(PIP_INDEX_URL="https://127.0.0.1:9/simple", PIP_PROXY=f"127.0.0.1:{silent.getsockname()[1]}")
+        assert "through the proxy 127.0.0.1 gave no answer within 0.2 s" in install()
+
+
+def test_a_certificate_for_another_name_is_refused(install, tls_index, certificate, settings):
+    settings(PIP_CERT=certificate, PIP_INDEX_URL=tls_index.url.replace("127.0.0.1", "localhost"))
+    assert "certificate is not valid for 'localhost'" in install()
+
+
 def test_an_answer_may_not_be_endless(install, index, monkeypatch):
     monkeypatch.setattr(index_client, "_MOST_BYTES", 100)
     assert "the answer is larger than" in install()
