@@ -1,6 +1,7 @@
 """The `collect` command, which is the sidecar."""
 
 import contextlib
+import itertools
 import math
 import os
 import time
@@ -86,7 +87,7 @@ def _usable_sidecar_settings(arguments: list[str]) -> Settings:
     settings = Settings()
     for option in options_in([Group.SIDECAR]):
         text = os.environ.get(option.variable, "")
-        for argument, following in zip(arguments, [*arguments[1:], ""], strict=False):
+        for argument, following in itertools.pairwise([*arguments, ""]):
             flag, equals, value = argument.partition("=")
             if flag == option.flag:
                 given = value if equals else following

@@ -83,8 +83,9 @@ def _current_shell(flag: str) -> str:
     """The shell that started cisizer, or else the user's login shell."""
     import shellingham  # type: ignore[import-untyped]
 
+    name: str
     try:
-        name: str = shellingham.detect_shell()[0]
+        name, _ = shellingham.detect_shell()
     except (OSError, RuntimeError):
         name = os.path.basename(os.environ.get("SHELL", ""))
     if name not in _SHELLS:

@@ -41,7 +41,7 @@ PAGE_SIZE = 100
 _SMALLER_PAGES = {100: 50, 50: 25, 25: 5, 5: 1}
 """Each size divides the one before it, so a smaller page can begin at the same item."""
 _SMALL_PAGES_BEFORE_GROWING = 10
-_NEXT_LINK = re.compile(r'<([^<>]*)>\s*;\s*rel="?next\b')
+_NEXT_LINK = re.compile(r'<(?P<url>[^<>]*)>\s*;\s*rel="?next\b')
 _SERVER_FAULTS = ("server-error", "dropped", "timeout")
 _FAILURES_BEFORE_HURRYING = 3
 _HURRIED_PAUSES = (0.0, 0.0, 0.0)
@@ -70,10 +70,10 @@ class Deadline:
         pauses = self._pauses if self._failures < _FAILURES_BEFORE_HURRYING else _HURRIED_PAUSES
 
         def is_worth_repeating(error: ServiceError) -> bool:
-            return may_pass(error) or _wait_for_limit(error, 1) is not None
+            return may_pass(error) or _is_rate_limit(error)
 
         def pause_seconds(error: ServiceError, failures: int) -> float:
-            return max(_wait_asked_for(error) or 0.0, _pause(pauses, failures))
+            return max(_seconds_asked_for(error) or 0.0, _pause(pauses, failures))
 
         def attempt_in_time() -> HttpReply:
             return attempt(min(deadline, time.monotonic() + self._ATTEMPT_SECONDS))
@@ -83,7 +83,7 @@ class Deadline:
         except ServiceError as error:
             if is_worth_repeating(error):
                 self._failures += 1
-            if error.outcome != "server-error" and _wait_for_limit(error, 1) is not None:
+            if error.outcome != "server-error" and _is_rate_limit(error):
                 raise ServiceError("rate-limited", "The token has reached the API's limit on requests.") from None
             raise
         finally:
@@ -141,10 +141,10 @@ class Patience:
 
     def _within_limits(self, attempt: Attempt, may_pass: ErrorTest, pauses: tuple[float, ...]) -> HttpReply:
         def is_fault(error: ServiceError) -> bool:
-            return _wait_for_limit(error, 1) is None and (may_pass(error) or error.outcome == "timeout")
+            return not _is_rate_limit(error) and (may_pass(error) or error.outcome == "timeout")
 
         def is_limit_that_lifts(error: ServiceError) -> bool:
-            wait = _wait_for_limit(error, 1)
+            wait = _seconds_until_limit_lifts(error)
             return wait is not None and wait <= self._LONGEST_WAIT_SECONDS
 
         def past_faults() -> HttpReply:
@@ -158,14 +158,14 @@ class Patience:
             self._wait_for_limit(seconds)
         waits = Retries(
             applies_to=is_limit_that_lifts,
-            pause_seconds=lambda error, failures: _wait_for_limit(error, failures) or 0.0,
+            pause_seconds=lambda error, failures: _seconds_until_limit_lifts(error, failures) or 0.0,
             most_attempts=self._MOST_WAITS + 1,
             sleep=self._wait_for_limit,
         )
         try:
             reply = with_retries(past_faults, waits)
         except ServiceError as error:
-            if _wait_for_limit(error, 1) is not None:
+            if _is_rate_limit(error):
                 raise ServiceError("rate-limited", "The API's rate limit does not lift.") from None
             raise
         self._resume_at = time.monotonic() + min(_seconds_to_reset(reply.headers) or 0.0, self._LONGEST_WAIT_SECONDS)
@@ -188,14 +188,19 @@ class ApiClient:
         self._headers = headers
         self._policy = policy
         self.rows_skipped = 0
+        """Unlike `unreadable_rows`, it counts a row each time that it is met."""
         self.items_refused = 0
         """Of lists: those that the server failed to send, although it sent the items after them."""
-        """Unlike `unreadable_rows`, it counts a row each time that it is met."""
         self._unreadable: set[int] = set()
 
     @property
     def unreadable_rows(self) -> int:
         return len(self._unreadable) + self.items_refused
+
+    def warnings(self) -> list[str]:
+        if not self.unreadable_rows:
+            return []
+        return [f"items of the API's lists that could not be read: {self.unreadable_rows:,}"]
 
     def get(self, path: str, model: type[Row]) -> Row:
         from cisizer_net.replies import validate
@@ -288,8 +293,9 @@ class ApiClient:
                     if not has_skipped:
                         raise
             else:
-                self.rows_skipped += has_skipped
-                self.items_refused += has_skipped
+                if has_skipped:
+                    self.rows_skipped += 1
+                    self.items_refused += 1
                 return reply
 
     def _fetch_page(self, cursor: _Cursor) -> HttpReply:
@@ -316,6 +322,7 @@ class _Cursor:
         self.is_guess = False
         """Whether the server did not say that there is such a page."""
         self._obeys_size = True
+        """Whether the last page had as many items as were asked for."""
         self._small_pages = 0
 
     def shrink(self) -> None:
@@ -340,7 +347,7 @@ class _Cursor:
         self.is_guess = "link" not in headers and "x-next-page" not in headers
         link = _NEXT_LINK.search(headers.get("link", ""))
         if link:
-            self._follow(link[1])
+            self._follow(link["url"])
         elif headers.get("x-next-page"):
             self._change(page=headers["x-next-page"])
         elif self.is_guess and self._obeys_size and self._number("page") and self.items_read != page.total_count:
@@ -420,7 +427,10 @@ class Setbacks:
         try:
             yield
         except ServiceError as error:
-            self._outages_in_a_row = self._outages_in_a_row + 1 if ends_everything(error) else 0
+            if ends_everything(error):
+                self._outages_in_a_row += 1
+            else:
+                self._outages_in_a_row = 0
             if self._outages_in_a_row > self._outages_allowed:
                 raise
             self._first = self._first or error
@@ -434,7 +444,11 @@ class Setbacks:
 
 def _page(body: bytes, key: str | None, query: str) -> Page:
     reply = decoded(body)
-    items, total = (reply.get(key), reply.get("total_count")) if isinstance(reply, dict) else (reply, None)
+    items = reply
+    total = None
+    if isinstance(reply, dict):
+        items = reply.get(key)
+        total = reply.get("total_count")
     if items is None and total == 0:  # Servers that are written in Go give null for an empty list.
         items = []
     if not isinstance(items, list):
@@ -446,7 +460,11 @@ def _pause(pauses: tuple[float, ...], failures: int) -> float:
     return pauses[min(failures, len(pauses)) - 1]
 
 
-def _wait_for_limit(error: ServiceError, failures: int) -> float | None:
+def _is_rate_limit(error: ServiceError) -> bool:
+    return _seconds_until_limit_lifts(error) is not None
+
+
+def _seconds_until_limit_lifts(error: ServiceError, failures: int = 1) -> float | None:
     """None unless the request met a rate limit. GitHub answers 403 for that, as it does for a missing permission."""
     if not isinstance(error, StatusError) or error.status not in (403, 429, 503):
         return None
@@ -461,11 +479,11 @@ def _wait_for_limit(error: ServiceError, failures: int) -> float | None:
     return None
 
 
-def _wait_asked_for(error: ServiceError) -> float | None:
+def _seconds_asked_for(error: ServiceError) -> float | None:
     """A 429 that names no time may pass within a job's seconds. GitHub's own limits do not."""
     if isinstance(error, StatusError) and error.status == 429 and _seconds_to_reset(error.headers) is None:
         return error.retry_after_seconds
-    return _wait_for_limit(error, 1)
+    return _seconds_until_limit_lifts(error)
 
 
 def _seconds_to_reset(headers: Mapping[str, str]) -> float | None:

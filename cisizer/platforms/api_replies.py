@@ -30,7 +30,10 @@ def _readable_items(value: object, validate: ValidatorFunctionWrapHandler) -> li
     whole = _or_none(value, validate)
     if whole is not None:
         return list(whole)
-    return [item for each in value for item in _or_none([each], validate) or ()]
+    readable: list[Any] = []
+    for each in value:
+        readable += _or_none([each], validate) or []  # `validate` takes only a list.
+    return readable
 
 
 Id = Annotated[int, Field(ge=0, lt=2**63)]
@@ -43,7 +46,8 @@ Several = Annotated[list[T], WrapValidator(_readable_items)]
 
 def listed_job(ci: CiJob, start: datetime | None, end: datetime | None) -> ListedJob:
     """A job that is listed without a name still ran. Times that cannot be right count as absent."""
-    ci = ci if ci.job else ci.model_copy(update={"job": f"job {ci.job_id}"})
+    if not ci.job:
+        ci = ci.model_copy(update={"job": f"job {ci.job_id}"})
     seconds = (end - start).total_seconds() if start and end else None
     try:
         return ListedJob(ci=ci, start=start.timestamp() if start else None, seconds=seconds)

@@ -24,6 +24,11 @@ UNPACKED_BYTES = 64 * limits.MIB
 MOST_REPORTS = 1000
 _MOST_LAYERS = 4
 _XZ_MEMORY_BYTES = 80 * limits.MIB
+# How each kind of file begins.
+_ZIP = (b"PK\3\4", b"PK\5\6")
+_GZIP = b"\x1f\x8b"
+_BZIP2 = b"BZh"
+_XZ = b"\xfd7zXZ\0"
 _TAR = re.compile(rb".{257}ustar(\x0000|  \x00)", re.DOTALL)
 
 
@@ -65,9 +70,9 @@ class _Unpacker:
             yield from self.files_in(member, layer + 1)
 
     def _members(self, data: bytes) -> Iterator[bytes] | None:
-        if data.startswith((b"PK\3\4", b"PK\5\6")):
+        if data.startswith(_ZIP):
             return self._of_zip(data)
-        if data.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ\0")):
+        if data.startswith((_GZIP, _BZIP2, _XZ)):
             return self._of_compressed(data)
         return self._of_tar(data) if _TAR.match(data) else None
 
@@ -124,7 +129,7 @@ class _Unpacker:
 
 def _decompressed(data: bytes, most_bytes: int) -> bytes:
     """Empty if it is damaged."""
-    if data.startswith(b"\xfd"):
+    if data.startswith(_XZ):
         import lzma
 
         try:
@@ -135,7 +140,7 @@ def _decompressed(data: bytes, most_bytes: int) -> bytes:
     import zlib
 
     try:
-        if data.startswith(b"BZh"):
+        if data.startswith(_BZIP2):
             import bz2
 
             return bz2.BZ2File(io.BytesIO(data)).read(most_bytes)

@@ -8,8 +8,9 @@ MOST_WATTS = 5000
 
 
 def is_absurd(claim: Claim) -> bool:
-    carbon_gco2eq, energy_kwh = claim.rank.carbon_gco2eq, claim.rank.energy_kwh
-    return is_too_much(energy_kwh, claim.seconds) or carbon_gco2eq > 2 * DIRTIEST_G_PER_KWH * energy_kwh
+    energy_kwh = claim.rank.energy_kwh
+    is_too_dirty = claim.rank.carbon_gco2eq > 2 * DIRTIEST_G_PER_KWH * energy_kwh
+    return is_too_much(energy_kwh, claim.seconds) or is_too_dirty
 
 
 def is_too_much(energy_kwh: float, seconds: float) -> bool:

@@ -9,7 +9,7 @@ from cisizer.platforms.api_replies import Id, Maybe
 from cisizer.report.base import Model
 
 # What follows the marker: `<!-- run 7 -->` on GitHub, and `7 -->` on GitLab.
-_RUN = re.compile(r"\s*(?:<!-- run )?(\d{1,30}) -->")
+_RUN = re.compile(r"\s*(?:<!-- run )?(?P<run>\d{1,30}) -->")
 
 
 class User(Model):
@@ -59,4 +59,4 @@ def edit_comment(api: ApiClient, thread: Thread, comment: Comment, body: str) ->
 
 def run_of(body: str, marker: str) -> int:
     found = _RUN.match(body, len(marker))
-    return int(found[1]) if found else 0
+    return int(found["run"]) if found else 0

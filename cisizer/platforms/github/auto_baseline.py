@@ -23,7 +23,9 @@ MOST_JOBS_ONE_BY_ONE = 30
 _RUNS_ONE_BY_ONE = 3
 _MOST_SINGLE_RUNS = 8
 """How many runs are asked about one at a time, when the list of recent pushes does not reach back to them."""
+_MOST_LATER_ATTEMPTS = 2
 _MOST_ARTIFACTS_LISTED = 300
+_MOST_ARTIFACTS_KEPT = 4 * RUNS
 _JOB_SECONDS = 30
 _PIPELINE_SECONDS = 120
 
@@ -66,8 +68,11 @@ def _collected(reports: Iterator[Report], branch: "_DefaultBranch", subject: str
         found.extend(reports)
         branch.setbacks.raise_first()
     except ServiceError as error:
-        reason = "it needs a token with actions: read" if is_refusal(error) and not found else str(error)
-        workflow.annotate("warning", f"the baseline could not be downloaded{' in full' if found else ''}: {reason}")
+        if found:
+            workflow.annotate("warning", f"the baseline could not be downloaded in full: {error}")
+        else:
+            reason = "it needs a token with actions: read" if is_refusal(error) else str(error)
+            workflow.annotate("warning", f"the baseline could not be downloaded: {reason}")
     else:
         if not found:
             how = "it comes from pushes to the default branch that give this step artifact: true"
@@ -91,7 +96,7 @@ class _DefaultBranch:
         # A job that passed only when it was run again has stored its report under another name.
         recent_pushes = itertools.islice(self._pushes().values(), most_runs)
         later_attempts = {run.run_attempt or 1 for run in recent_pushes} - {1}
-        for attempt in sorted(later_attempts)[:2]:
+        for attempt in sorted(later_attempts)[:_MOST_LATER_ATTEMPTS]:
             artifacts += self._artifacts(report_artifacts.name_in_attempt(name, attempt))
         artifacts.sort(key=lambda artifact: artifact.id)
         newest_of_run = {each.workflow_run.id: each for each in artifacts if each.workflow_run}
@@ -100,7 +105,8 @@ class _DefaultBranch:
         for run_id in pushes:
             with self.setbacks.going_on():
                 reports = self._download(newest_of_run[run_id])
-                runs_found += bool(reports)
+                if reports:
+                    runs_found += 1
                 yield from reports
             if runs_found == most_runs:
                 return
@@ -109,7 +115,7 @@ class _DefaultBranch:
         listed = self._api.each_row("actions/artifacts", {"name": name}, ListedArtifact, "artifacts")
         newest = itertools.islice(listed, _MOST_ARTIFACTS_LISTED)
         own = (each for each in newest if each.name == name and self._is_from_own_branch(each))
-        return list(itertools.islice(own, 4 * RUNS))
+        return list(itertools.islice(own, _MOST_ARTIFACTS_KEPT))
 
     def _is_from_own_branch(self, artifact: ListedArtifact) -> bool:
         """A fork's branch can have the default branch's name."""
@@ -124,7 +130,7 @@ class _DefaultBranch:
         runs = self._pushes()
         if run_id not in runs and self._single_runs_left:
             self._single_runs_left -= 1
-            runs[run_id] = Run(id=run_id)
+            runs[run_id] = Run(id=run_id)  # If the request fails, it is no push, and is not asked about again.
             with self.setbacks.going_on(), unless_missing():
                 runs[run_id] = self._api.get(f"actions/runs/{run_id}", Run)
         return run_id in runs and runs[run_id].event == "push"

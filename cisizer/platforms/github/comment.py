@@ -18,7 +18,7 @@ from cisizer_net.errors import ServiceError
 from cisizer_net.replies import validate
 
 _OPENING = "<!-- cisizer "
-_ORIGIN = re.compile(r"<!-- attempt ([0-9]{1,18}), event (\w*), commit (\w*) -->")
+_ORIGIN = re.compile(r"<!-- attempt (?P<attempt>[0-9]{1,18}), event (?P<event>\w*), commit (?P<commit>\w*) -->")
 _STAND_INS = ("push", "merge_group")
 """A workflow often runs for these as well as for `pull_request`, whose run has the limits and so keeps the comment."""
 
@@ -31,14 +31,21 @@ class _Stamp(NamedTuple):
     event: str = ""
     commit: str = ""
 
+    @property
+    def is_stand_in(self) -> bool:
+        return self.event in _STAND_INS
+
     def lines(self) -> str:
         return f"<!-- run {self.run} -->\n<!-- attempt {self.attempt}, event {self.event}, commit {self.commit} -->"
 
     def reason_to_stay(self, new: "_Stamp") -> str | None:
         is_same_change = self.commit == new.commit or "merge_group" in (self.event, new.event)
-        if is_same_change and (self.event in _STAND_INS) != (new.event in _STAND_INS):
-            return "it shows the pull request's own run" if new.event in _STAND_INS else None
-        return "it shows a newer run" if (self.run, self.attempt) > (new.run, new.attempt) else None
+        if is_same_change and new.is_stand_in and not self.is_stand_in:
+            return "it shows the pull request's own run"
+        if is_same_change and self.is_stand_in and not new.is_stand_in:
+            return None
+        is_newer = (self.run, self.attempt) > (new.run, new.attempt)
+        return "it shows a newer run" if is_newer else None
 
 
 def comment_on_job(report: Report, api: Api) -> None:
@@ -122,4 +129,6 @@ def _stamp_of(body: str, marker: str) -> _Stamp:
     """Earlier releases wrote only the run's number, or nothing."""
     run = run_of(body, marker)
     origin = _ORIGIN.search(body)
-    return _Stamp(run, int(origin[1]), origin[2], origin[3]) if origin else _Stamp(run)
+    if not origin:
+        return _Stamp(run)
+    return _Stamp(run, int(origin["attempt"]), origin["event"], origin["commit"])

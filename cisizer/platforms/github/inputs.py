@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from cisizer.options.option import Group, Option, parsed
 from cisizer.options.settings import AUTO, FINISHING, STARTING, Settings, options_in
 from cisizer.options.values import one_of, switch
+from cisizer.platforms.github import run_context
 from cisizer.text import unwrapped
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ def read_inputs(environ: Mapping[str, str]) -> Inputs:
     """An empty input leaves its variable in force. Raises InputError, which names the input."""
 
     def given(name: str) -> str:
-        return unwrapped(environ.get(f"INPUT_{name.upper()}", ""))
+        return run_context.given(name, environ)
 
     def given_switch(name: str) -> bool | None:
         return parsed(switch, given(name), f"the input {name}") if given(name) else None
@@ -96,7 +97,7 @@ def read_inputs(environ: Mapping[str, str]) -> Inputs:
     default_job_name = _default_job_name(environ) if mode == "start" and not settings.job_name else None
     if default_job_name:
         settings = settings.replace(job_name=default_job_name)
-        default_job_name = settings.job_name
+        default_job_name = settings.job_name  # As the settings hold it, for the last step to compare.
     unusable = [input_name(option) for option in options_in(STARTING) if option not in usable]
     return Inputs(
         mode=mode,

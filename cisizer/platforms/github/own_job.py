@@ -53,7 +53,7 @@ def is_this_job(job: Job) -> bool:
 
 def ci_fields(recorded: dict[str, Any], api_job: dict[str, Any]) -> dict[str, Any]:
     """The `ci` section that the start recorded, with what is known by the end."""
-    job_id = next((text for text in (given("job-id"), str(api_job.get("id"))) if text.isdecimal()), None)
+    job_id = given("job-id") if given("job-id").isdecimal() else str(api_job.get("id", ""))
     has_own_page = job_id and recorded.get("url") and recorded.get("platform") == "github"
     learnt = {
         "status": JOB_STATUSES.get(given("job-status").lower()),
@@ -68,11 +68,11 @@ def ci_fields(recorded: dict[str, Any], api_job: dict[str, Any]) -> dict[str, An
 
 def is_in_reusable_workflow() -> bool | None:
     """None if the runner does not say, as on Enterprise Server."""
-    own_file, first_file = given("workflow-file"), run_context.workflow_file()
+    own_file = given("workflow-file")
+    first_repository, first_file = run_context.first_workflow()
     if not own_file or not first_file:
         return None
-    repository = os.environ.get("GITHUB_WORKFLOW_REF", "").partition(f"/{first_file}")[0]
-    return own_file != first_file or given("workflow-repository").lower() not in ("", repository.lower())
+    return own_file != first_file or given("workflow-repository").lower() not in ("", first_repository.lower())
 
 
 def name_with_caller(name: str, api_job: dict[str, Any]) -> str:
@@ -84,12 +84,14 @@ def name_with_caller(name: str, api_job: dict[str, Any]) -> str:
     if is_called is False:
         return name
     # The name's own matrix values may hold the separator too.
-    caller = str(api_job.get("name") or "").removesuffix(name).rpartition(_SEPARATOR)[0]
+    before_name = str(api_job.get("name") or "").removesuffix(name)
+    caller, _, _ = before_name.rpartition(_SEPARATOR)
     if not caller and is_called:
         caller = posixpath.basename(given("workflow-file"))
     if not caller:
         return name
-    return f"{well_formed(caller)[: limits.LABEL_CHARACTERS // 2]}{_SEPARATOR}{name}"[: limits.LABEL_CHARACTERS]
+    caller = well_formed(caller)[: limits.LABEL_CHARACTERS // 2]
+    return f"{caller}{_SEPARATOR}{name}"[: limits.LABEL_CHARACTERS]
 
 
 def has_marks(journal: Journal) -> bool:

@@ -153,7 +153,8 @@ def _baseline(inputs: Inputs, reports: Shelf, token: str, run: WorkflowRun) -> l
 
 
 def _publish(pipeline: Pipeline, run: WorkflowRun, settings: Settings, folder: str) -> None:
-    path, document = settings.output or os.path.join(folder, _DEFAULT_OUTPUT), render(pipeline, "json")
+    path = settings.output or os.path.join(folder, _DEFAULT_OUTPUT)
+    document = render(pipeline, "json")
     with workflow.commands_stopped():
         log.summary(render_brief(pipeline))
         try:
@@ -206,7 +207,8 @@ def stored_reports(tokens: run_context.Tokens) -> tuple[Shelf, list[str]]:
     collector = _Collector(run_context.own_run())
     collector.add(list(from_service.values()), _PARALLEL_DOWNLOADS)
     collector.add(from_api, 1)  # GitHub asks for its REST API to be called one request at a time.
-    return collector.reports, [failure] if failure else collector.warnings()
+    warnings = [failure] if failure else collector.warnings()
+    return collector.reports, warnings
 
 
 def _triggering_reports(api: Api, run: WorkflowRun) -> tuple[Shelf, list[str]]:
@@ -235,11 +237,13 @@ class _Collector:
         self._run = run
         self._lock = threading.Lock()
         self._problems: list[str] = []
+        """One for each artifact that is left out."""
         self._unpacked_bytes = 0
 
     def add(self, artifacts: list[_Artifact], at_once: int) -> None:
         own = [each for each in artifacts if each.name.startswith(report_artifacts.JOB_PREFIX)]
-        self._problems += [f"a run can have at most {MOST_ARTIFACTS:,}"] * len(own[MOST_ARTIFACTS:])
+        for _ in own[MOST_ARTIFACTS:]:
+            self._problems.append(f"a run can have at most {MOST_ARTIFACTS:,}")
         with ThreadPoolExecutor(at_once) as pool:
             list(pool.map(self._take, own[:MOST_ARTIFACTS]))
 
@@ -268,8 +272,7 @@ class _Collector:
             self._unpacked_bytes += unpacked_bytes
             if len(self.reports) + len(own) > MOST_REPORTS:
                 raise InputError(_LIMIT)
-            for report in own:
-                self.reports.append(report)
+            self.reports.extend(own)
 
 
 def _is_of(run: WorkflowRun, ci: CiJob | None) -> bool:
@@ -292,10 +295,8 @@ def listed_jobs(api: Api, run: WorkflowRun) -> tuple[list[ListedJob], list[str]]
     if run.has_ended:
         jobs = [job for job in jobs if (job.run_attempt or 1) <= run.attempt]
     own_names = {job.name for job in jobs if own_job.is_this_job(job)}
-    warnings = []
-    if api.unreadable_rows:
-        warnings.append(f"items of the API's lists that could not be read: {api.unreadable_rows:,}")
-    return [job.listed() for job in github_api.jobs_that_ran(jobs) if job.name not in own_names], warnings
+    others = [job.listed() for job in github_api.jobs_that_ran(jobs) if job.name not in own_names]
+    return others, api.warnings()
 
 
 def _reason(error: ServiceError) -> str:

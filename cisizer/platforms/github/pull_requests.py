@@ -25,7 +25,7 @@ _ON_THE_HEAD_BRANCH = (
     "pull_request_review_comment",
 )
 """Other events run on the default branch, whatever they are about."""
-_QUEUE_BRANCH = re.compile(r"gh-readonly-queue/.+/pr-([0-9]{1,18})-[0-9a-f]+")
+_QUEUE_BRANCH = re.compile(r"gh-readonly-queue/.+/pr-(?P<number>[0-9]{1,18})-[0-9a-f]+")
 
 
 class NoPullRequestError(Exception):
@@ -39,7 +39,7 @@ def pull_requests_of(run: WorkflowRun, api: Api) -> list[int]:
         return [named]
     queued = _QUEUE_BRANCH.fullmatch(run.branch or "")
     if run.event == "merge_group" and queued:
-        return [int(queued[1])]
+        return [int(queued["number"])]
     if run.event == "issue_comment" and run.id == run_context.run_id():
         raise NoPullRequestError("the comment that began this run is on an issue, and not on a pull request")
     if run.event not in _ON_THE_HEAD_BRANCH:
@@ -57,7 +57,7 @@ def _with_head(repository: str, branch: str, commit: str | None, api: Api) -> li
     `workflow_run.pull_requests` is empty for a fork. And a commit's list of pull requests has merged ones, and those
     of every branch that was built on it.
     """
-    owner = repository.partition("/")[0]
+    owner, _, _ = repository.partition("/")
     listed = api.each_row("pulls", {"state": "open", "head": f"{owner}:{branch}"}, PullRequest)
     of_branch = [each for each in listed if _is_from(each, repository, branch)]
     if not of_branch:

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cisizer.text import unwrapped, well_formed
@@ -74,9 +75,9 @@ def repository() -> str:
     return os.environ.get("GITHUB_REPOSITORY", "")
 
 
-def given(name: str) -> str:
+def given(name: str, environ: Mapping[str, str] = os.environ) -> str:
     """An input of this step. The runner works out its default again for the post step."""
-    return unwrapped(os.environ.get(f"INPUT_{name.upper()}", ""))
+    return unwrapped(environ.get(f"INPUT_{name.upper()}", ""))
 
 
 def run_id() -> str:
@@ -90,8 +91,16 @@ def attempt() -> int:
 
 def workflow_file() -> str:
     """The file that the run began with, such as `.github/workflows/ci.yml`. Empty if the runner does not say."""
-    path = os.environ.get("GITHUB_WORKFLOW_REF", "").partition("@")[0]
-    return "/".join(path.split("/")[2:])
+    _, file = first_workflow()
+    return file
+
+
+def first_workflow() -> tuple[str, str]:
+    """Its repository and its file, from a text of the form `OWNER/NAME/FILE@REF`."""
+    path, _, _ = os.environ.get("GITHUB_WORKFLOW_REF", "").partition("@")
+    owner, _, rest = path.partition("/")
+    name, _, file = rest.partition("/")
+    return f"{owner}/{name}", file
 
 
 def default_branch() -> str | None:
@@ -105,8 +114,11 @@ def is_private() -> bool | None:
 
 def is_push_to_default_branch() -> bool:
     """A push is taken to be one unless the runner shows that it is to a tag or to another branch."""
-    ref, branch = os.environ.get("GITHUB_REF"), default_branch()
-    return os.environ.get("GITHUB_EVENT_NAME") == "push" and not (ref and branch and ref != f"refs/heads/{branch}")
+    if os.environ.get("GITHUB_EVENT_NAME") != "push":
+        return False
+    ref = os.environ.get("GITHUB_REF")
+    branch = default_branch()
+    return not ref or not branch or ref == f"refs/heads/{branch}"
 
 
 def pull_request() -> int | None:

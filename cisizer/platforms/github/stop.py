@@ -73,6 +73,7 @@ def _stop(begun: Session, settings: Settings, tokens: Tokens, load_packages: Loa
     log.configure(settings.log_level, settings.log_format)
     api = Api(tokens.api, os.environ)
     is_auto = wants_auto_baseline(begun.baseline, settings)
+    # The readings are stored before anything that needs the network, and again if the API adds to them.
     journal_path = settings.journal or os.path.join(begun.folder, _JOURNAL)
     learnt = _learnt(journal, {})
     kept_at = _keep(steps.final_lines(journal, settings, **learnt), journal_path)

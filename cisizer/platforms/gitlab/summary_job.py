@@ -92,7 +92,9 @@ def _received_reports(paths: Sequence[str], pipeline_id: str | None) -> tuple[Sh
             reports.extend(report for report in reader.reports(path) if _is_of(report, pipeline_id))
         except InputError as error:
             warnings.append(f"skipped: {error}")
-    return reports, warnings + ([f"skipped: {reader.first_skip()}"] if reader.skipped else [])
+    if reader.skipped:
+        warnings.append(f"skipped: {reader.first_skip()}")
+    return reports, warnings
 
 
 def _is_of(report: Report, pipeline_id: str | None) -> bool:
@@ -123,9 +125,8 @@ def _complete_jobs(reports: Shelf, api: ProjectApi, environ: Mapping[str, str]) 
         listed += _downstream_pipelines(api, pipeline)
     except ServiceError as error:
         warnings.append(f"downstream pipelines could not be listed: {error}")
-    if api.unreadable_rows:
-        warnings.append(f"items of the API's lists that could not be read: {api.unreadable_rows:,}")
-    known = Shelf(_with_status(report, statuses.get(report.ci.job_id) if report.ci else None) for report in reports)
+    warnings += api.warnings()
+    known = Shelf(_with_status(report, statuses) for report in reports)
     return PipelineJobs(known, listed, warnings)
 
 
@@ -146,7 +147,7 @@ def _download_reports(api: ProjectApi, job_ids: list[int], reports: Shelf) -> li
 
 def _jobs_in_reports(reports: Shelf, warnings: list[str]) -> PipelineJobs:
     """What is known without the API: a job that went over a limit failed after its report was written."""
-    over = [report.ci for report in reports if report.ci and report.ci.status == "success" and report.exceeds_a_limit]
+    over = [report.ci for report in reports if report.ci and _failed_only_by_a_limit(report)]
     failed = {ci.job_id: ListedJob(ci=ci.model_copy(update={"status": "failure"})) for ci in over if ci.job_id}
     return PipelineJobs(reports, list(failed.values()), warnings)
 
@@ -165,11 +166,18 @@ def _downstream_pipelines(api: ProjectApi, pipeline: str) -> list[ListedJob]:
     return listed
 
 
-def _with_status(report: Report, status: str | None) -> Report:
+def _with_status(report: Report, statuses: Mapping[str | None, str | None]) -> Report:
     """A job can still fail after its report was written. One that a limit failed did all its work, and is compared."""
-    if not (report.ci and status) or (report.exceeds_a_limit and report.ci.status == "success"):
+    if report.ci is None or _failed_only_by_a_limit(report):
+        return report
+    status = statuses.get(report.ci.job_id)
+    if not status:
         return report
     return report.model_copy(update={"ci": report.ci.model_copy(update={"status": status})})
+
+
+def _failed_only_by_a_limit(report: Report) -> bool:
+    return report.ci is not None and report.ci.status == "success" and report.exceeds_a_limit
 
 
 def _automatic_baseline(own: Shelf, token: str, environ: Mapping[str, str], warnings: list[str]) -> Shelf:
@@ -221,16 +229,17 @@ def _store_baseline(reports: Iterable[Report], default_branch: str) -> None:
     claims = []
     for report in reports:
         if _belongs(report, default_branch):
-            claims.append(
-                claim_of(report, shelf.append(report.model_copy(update={"timeline": None, "comparison": None})))
-            )
+            position = shelf.append(report.model_copy(update={"timeline": None, "comparison": None}))
+            claims.append(claim_of(report, position))
+    oldest_first, _ = best_copies(claims)
     pipelines: dict[object, set[str]] = collections.defaultdict(set)
     kept = []
-    for claim in reversed(best_copies(claims)[0]):
+    for claim in reversed(oldest_first):
+        pipeline_id = claim.ci.run_id or claim.key
         newest = pipelines[job_named_by(claim.ci)]
         if len(newest) < RECENT_RUNS:
-            newest.add(claim.ci.run_id or claim.key)
-        if (claim.ci.run_id or claim.key) in newest:
+            newest.add(pipeline_id)
+        if pipeline_id in newest:
             kept.append(claim.position)
     if kept:
         packed = io.BytesIO()
