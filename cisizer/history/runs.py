@@ -186,15 +186,18 @@ def cut(text: _Text) -> _Text:
 
 
 def run_of(report: Report) -> Run:
-    cpu, memory = report.cpu, report.memory
+    cpu = report.cpu
+    memory = report.memory
     header = report.recording.header if report.recording else None
     options = header.options if header else {}
     choice = report.carbon_zone_choice
-    zone_is_known = report.carbon_source != "user-provided" and not assumes_its_zone(report)
-    chose_region = zone_is_known and choice and choice.by == "cloud-region"
+    zone_chosen_by = choice.by if choice else None
+    gave_intensity = report.carbon_source == "user-provided"
+    zone_is_known = not gave_intensity and not assumes_its_zone(report)
+    chose_region = zone_is_known and zone_chosen_by == "cloud-region"
+    names_no_zone = gave_intensity and zone_chosen_by == "default"
     kwh = {part.name: part.energy_kwh for part in report.components}
     low, high = report.carbon_gco2eq_range or (None, None)
-    names_no_zone = report.carbon_source == "user-provided" and choice is not None and choice.by == "default"
     return Run(
         start=report.start_time.timestamp(),
         day=report.start_time.toordinal(),
@@ -231,7 +234,7 @@ def run_of(report: Report) -> Run:
         pue=report.pue,
         reported_zone=None if names_no_zone else cut(report.carbon_zone),
         zone_is_assumed=assumes_its_zone(report),
-        zone_is_usual=zone_is_known and choice is not None and choice.by == "hosted-runner",
+        zone_is_usual=zone_is_known and zone_chosen_by == "hosted-runner",
         zone_is_unexplained=zone_is_known and choice is None,
         zone=cut(report.carbon_zone) if zone_is_known else None,
         cloud_region=cut(options.get("cloud_region")) if chose_region else None,
@@ -252,20 +255,25 @@ def runs_in(attempt: Attempt, runs: list[Run], repository: str, usd_per_minute: 
 
     The price that is given here wins, then the one that was stored, then the list price.
     """
-    ci, status, job_seconds = attempt.claims[0].ci, attempt.status, attempt.seconds
+    ci = attempt.claims[0].ci
+    status = attempt.status
+    job_seconds = attempt.seconds
     runner = _hosted_runner(ci, runs[0])
-    list_price = None
-    if runner:
-        list_price = 0.0 if _is_free(ci, runner) else runner.usd_per_minute
-    price = next((each for each in (usd_per_minute, attempt.usd_per_minute) if each is not None), list_price)
+    price = attempt.usd_per_minute if usd_per_minute is None else usd_per_minute
+    if price is None and runner:
+        price = 0.0 if _is_free(ci, runner) else runner.usd_per_minute
     tariff = Tariff(ci.platform, price, runner.cost_factor if runner else 1.0)
-    minutes, usd = tariff.minutes(job_seconds), tariff.usd(job_seconds)
-    is_private = {"private": True, "public": False}.get(runner.repositories if runner else "", ci.repository_private)
+    minutes = tariff.minutes(job_seconds)
+    usd = tariff.usd(job_seconds)
+    is_private = ci.repository_private
+    if runner and runner.repositories != "all":
+        is_private = runner.repositories == "private"
     measured_seconds = sum(run.duration_seconds for run in runs)
     has_one_name = len({claim.ci.job for claim in attempt.claims}) == 1
     for claim, run in zip(attempt.claims, runs, strict=True):
         job = job_named_by(claim.ci)
         share = run.duration_seconds / measured_seconds if measured_seconds else 1 / len(runs)
+        commit = None if claim.ci.commit == "HEAD" else claim.ci.commit  # Earlier releases stored Buildkite's HEAD.
         yield run._replace(
             server=cut(server_of(claim.ci)),
             repository=cut(repository),
@@ -277,9 +285,7 @@ def runs_in(attempt: Attempt, runs: list[Run], repository: str, usd_per_minute: 
             is_guess=attempt.is_guess,
             ref=cut(claim.ci.ref),
             default_branch=cut(claim.ci.default_branch),
-            commit_id=None
-            if claim.ci.commit == "HEAD"
-            else cut(claim.ci.commit),  # Earlier releases stored Buildkite's.
+            commit_id=cut(commit),
             url=cut(claim.ci.url),
             scheduled=claim.ci.event == "schedule",
             for_pull_request=(claim.ci.event or "").startswith(_PULL_REQUEST_EVENTS),
@@ -322,10 +328,13 @@ def _find_runner(
     runners = hosted_runners(platform, private=private)
     labelled = [runner for runner in runners if runner.name == (label or "").lower()]
     if labelled:
-        return min(labelled, key=lambda runner: runner.vcpus != vcpus)
+        return next((runner for runner in labelled if runner.vcpus == vcpus), labelled[0])
     alike = [each for each in runners if (each.os, each.arch, each.vcpus) == (system, arch, vcpus) and not each.has_gpu]
+    standard = [runner for runner in alike if runner.is_label]
+    larger = [runner for runner in alike if not runner.is_label]
     # A label that is not in the table was chosen by the owner of a larger runner.
-    return min(alike, key=lambda runner: runner.is_label == bool(label), default=None)
+    likeliest_first = larger + standard if label else standard + larger
+    return likeliest_first[0] if likeliest_first else None
 
 
 def _is_free(ci: CiJob, runner: HostedRunner) -> bool:
@@ -345,7 +354,7 @@ def _shows_its_load(report: Report) -> bool:
 
 
 def _load_profile(recording: Recording) -> bytes:
-    if recording.p95_cpus is None:  # It has no levels of CPU use, so the chart's points are the finest that it has.
+    if recording.is_of_the_first_release:  # It has no levels of CPU use, so the chart's points are its finest.
         seconds = recording.duration_seconds / len(recording.point_loads)
         levels = [(seconds, load * recording.vcpus) for load in recording.point_loads]
     else:
