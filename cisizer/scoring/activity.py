@@ -38,7 +38,8 @@ class _Step:
 
     def fold_lightest(self) -> None:
         lightest_first = sorted(self.seen, key=lambda name: self.seen[name] + self.claims[name])
-        for name in lightest_first[: -_MOST_NAMES_WHILE_SUMMING // 2]:
+        kept = _MOST_NAMES_WHILE_SUMMING // 2
+        for name in lightest_first[:-kept]:
             seen = self.seen.pop(name)
             claim = self.claims.pop(name)
             self.seen[LIGHTER] += seen
@@ -101,7 +102,8 @@ class Activity:
                 step.seen[name] += part * seen
                 step.claims[name] += part * claim
                 step.unseen += part * paid * claim
-            step.unseen += 0.0 if claimed else step_shares[index] * unseen
+            if not claimed:
+                step.unseen += step_shares[index] * unseen
             step.containers += step_shares[index] * reading.containers_us / 1e6
             if len(step.seen) > _MOST_NAMES_WHILE_SUMMING:
                 step.fold_lightest()

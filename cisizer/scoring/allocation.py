@@ -47,9 +47,7 @@ def on_vcpus(recording: Recording, vcpus: float) -> Recording:
         ratio = vcpus / recording.vcpus
         slices = [span.model_copy(update={"cpu_seconds": span.cpu_seconds * ratio}) for span in recording.slices]
         return recording.model_copy(update={"vcpus": vcpus, "slices": slices})
-    # A recording without `p95_cpus` has the whole host's load under host scope, whatever its vCPUs.
-    has_the_hosts_load = header.scope == "host" and recording.p95_cpus is None
-    cpus_at_full_load = header.host_cpus if has_the_hosts_load else recording.vcpus
+    cpus_at_full_load = header.host_cpus if recording.loads_are_the_hosts else recording.vcpus
     if vcpus == recording.vcpus == cpus_at_full_load:
         return recording
     p95_cpus = recording.p95_cpus

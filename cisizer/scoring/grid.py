@@ -103,7 +103,7 @@ def _ask(query: GridQuery) -> GridAnswer:
 def _grid_report(zone: Zone, found: GridAnswer, edges: Sequence[float]) -> GridReport:
     start = edges[0]
     # The newest row of a long period may be later than this job.
-    observed_at = found.observed_at and min(found.observed_at, edges[-1])
+    observed_at = None if found.observed_at is None else min(found.observed_at, edges[-1])
     # The zone's warning says that the country stands in for the sub-zone.
     zone_warnings = [zone.warning] if zone.warning and not found.sub_zone else []
     return GridReport(

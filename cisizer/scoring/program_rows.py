@@ -1,7 +1,7 @@
 """Shares a job's energy and carbon between idle power and the programs that ran."""
 
 import collections
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from cisizer.report.model import JOULES_PER_KWH, Io, Program
@@ -42,7 +42,7 @@ def program_rows(
     if all(step.programs is None for step in recording.steps):
         return [], [[] for _ in recording.steps]
     work = [_Cost() for _ in recording.steps]
-    others: collections.defaultdict[str, _Cost] = collections.defaultdict(_Cost)
+    others = dict.fromkeys(_OTHER_KINDS, _Cost())
     for span, g_per_kwh in zip(recording.slices, intensities, strict=True):
         idle, working, gpu = (joules / JOULES_PER_KWH * pue for joules in _split(span, recording, components))
         work[span.step] = work[span.step].plus(_Cost(span.cpu_seconds, working, working * g_per_kwh))
@@ -61,22 +61,31 @@ def program_rows(
             others[kind] = others[kind].plus(cost.part(seconds))
         for name, seconds in programs.items():
             named[name] = named[name].plus(cost.part(seconds))
-        shown = [
-            name
-            for name in heaviest(programs, _MOST_ROWS_A_STEP)
-            if programs[name] >= _LEAST_SHARE_OF_A_STEP * cost.cpu_seconds
-        ]
-        step_rows.append([Program(name=name, **cost.part(programs[name])._asdict()) for name in shown])
+        step_rows.append(_step_rows(programs, cost))
+    return _job_rows(named, others), step_rows
 
+
+def _step_rows(programs: Mapping[str, float], work: _Cost) -> list[Program]:
+    least_seconds = _LEAST_SHARE_OF_A_STEP * work.cpu_seconds
+    shown = [name for name in heaviest(programs, _MOST_ROWS_A_STEP) if programs[name] >= least_seconds]
+    return [Program(name=name, **work.part(programs[name])._asdict()) for name in shown]
+
+
+def _job_rows(named: Mapping[str, _Cost], others: Mapping[str, _Cost]) -> list[Program]:
+    """The heaviest programs, and then the other kinds. The programs that get no row count as `rest`."""
     kept = heaviest({name: cost.cpu_seconds for name, cost in named.items()}, _MOST_ROWS)
-    rows = [Program(name=name, **named.pop(name)._asdict()) for name in kept]
+    rows = [Program(name=name, **named[name]._asdict()) for name in kept]
     rows.sort(key=lambda row: -row.energy_kwh)
-    for cost in named.values():
-        others["rest"] = others["rest"].plus(cost)
+    by_kind = dict(others)
+    for name, cost in named.items():
+        if name not in kept:
+            by_kind["rest"] = by_kind["rest"].plus(cost)
     for kind, name in _OTHER_KINDS.items():
-        if kind == "idle" or others[kind].cpu_seconds > 1e-9 or others[kind].energy_kwh > 1e-18:
-            rows.append(Program.model_validate({"name": name, "kind": kind, **others[kind]._asdict()}))
-    return rows, step_rows
+        cost = by_kind[kind]
+        is_more_than_rounding = cost.cpu_seconds > 1e-9 or cost.energy_kwh > 1e-18
+        if kind == "idle" or is_more_than_rounding:
+            rows.append(Program.model_validate({"name": name, "kind": kind, **cost._asdict()}))
+    return rows
 
 
 def _split(span: Slice, recording: Recording, components: Components) -> tuple[float, float, float]:
