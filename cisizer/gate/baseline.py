@@ -171,8 +171,9 @@ class EarlierRuns:
         pipeline = (report.ci and report.ci.run_id) or run_key(report)
         is_full = pipeline not in held and len(held) == _HELD_PIPELINES
         if is_full:
-            oldest = min(held, key=lambda each: max(claim.start for claim in held[each]))
-            if report.start_time.timestamp() < max(claim.start for claim in held[oldest]):
+            last_starts = {each: max(claim.start for claim in claims) for each, claims in held.items()}
+            oldest = min(last_starts, key=last_starts.__getitem__)
+            if report.start_time.timestamp() < last_starts[oldest]:
                 return
             del held[oldest]
         held.setdefault(pipeline, []).append(claim_of(report, self._shelf.append(report)))
@@ -221,7 +222,9 @@ def parts_in(pipeline: Iterable[attempts.Attempt]) -> dict[int, Part]:
     same_name = collections.defaultdict(list)
     with_a_failure = set()
     for attempt in pipeline:
-        for claim in [] if attempt.is_repeated else attempt.claims:
+        if attempt.is_repeated:
+            continue
+        for claim in attempt.claims:
             name = (job_named_by(claim.ci), claim.measured, bool(claim.enclosing_ids))
             same_name[name].append(claim)
             if claim.has_failed or attempt.stated_status in attempts.FAILED:

@@ -50,9 +50,9 @@ def times_by_step(steps: Sequence[tuple[str, float, float | None]]) -> dict[str,
 
 
 def programs_of(report: Report) -> Programs | None:
-    named = {row.name: row.cpu_seconds for row in report.programs if row.kind == "program"}
     if not report.programs:
         return None
+    named = {row.name: row.cpu_seconds for row in report.programs if row.kind == "program"}
     lighter_seconds = sum(row.cpu_seconds for row in report.programs if row.kind == "rest")
     unnamed_seconds = sum(row.cpu_seconds for row in report.programs if row.kind in ("unnamed", "containers"))
     by_step: dict[str, dict[str, float]] = {}
@@ -60,7 +60,9 @@ def programs_of(report: Report) -> Programs | None:
         listed = by_step.setdefault(step.name, {})
         for row in step.programs:
             listed[row.name] = listed.get(row.name, 0.0) + row.cpu_seconds
-    return Programs(named, min([lighter_seconds, *named.values()]) + unnamed_seconds, by_step)
+    # A program that was too light to be listed used no more than all such together, or than any that is listed.
+    most_of_a_light_one = min([lighter_seconds, *named.values()])
+    return Programs(named, most_of_a_light_one + unnamed_seconds, by_step)
 
 
 def locate(before: Sequence[Breakdown], after: Sequence[Breakdown], vcpus: float) -> Location | None:
@@ -104,7 +106,8 @@ def _step_with_most(before: Sequence[Breakdown], after: Sequence[Breakdown], vcp
     growth = {name: work if name in old_names else work - gone for name, work in added.items()}
     name = max(growth, key=growth.__getitem__)
     all_growth = sum(work for work in growth.values() if work > 0)
-    return name if growth[name] > _MOST_OF * max(all_growth, sum(added.values())) > 0 else None
+    increase = max(all_growth, sum(added.values()))
+    return name if increase > 0 and growth[name] > _MOST_OF * increase else None
 
 
 def _program_with_most(

@@ -167,7 +167,9 @@ def shared_meters(one: Report, other: Report) -> dict[str, Meter]:
 
 def unjudged_meters(baseline: Report, current: Report) -> list[str]:
     """A sentence for each meter whose readings cannot be compared."""
-    before, after, shared = meters(baseline), meters(current), shared_meters(baseline, current)
+    before = meters(baseline)
+    after = meters(current)
+    shared = shared_meters(baseline, current)
     unshared = [name for name in ("cpu", "memory", "gpu") if name in before | after and name not in shared]
     if "cpu" in unshared and "memory" in unshared:
         unshared.remove("memory")

@@ -73,13 +73,17 @@ def verdict(baseline: Baseline, current: Report, max_increase_percent: float | N
     if counts_the_same(earlier, current):
         return comparison, [limit]
     # An increase is real if it shows although this run counts less. Other differences prove nothing.
-    before, now = earlier.cpu.scope, current.cpu.scope
-    is_real = limit.exceeded and list(_SCOPES).index(now) < list(_SCOPES).index(before)
+    before = earlier.cpu.scope
+    now = current.cpu.scope
+    narrowest_first = list(_SCOPES)
+    is_real = limit.exceeded and narrowest_first.index(now) < narrowest_first.index(before)
     note = (
         f"the increase {'may be larger' if is_real else 'is not judged'}, "
         f"as this run counts {_SCOPES[now]} and the baseline {_SCOPES[before]}"
     )
-    return comparison.model_copy(update={"notes": [*comparison.notes, note]}), [limit] if is_real else []
+    with_the_note = comparison.model_copy(update={"notes": [*comparison.notes, note]})
+    limits = [limit] if is_real else []
+    return with_the_note, limits
 
 
 def counts_the_same(earlier: Report, current: Report) -> bool:
@@ -101,7 +105,8 @@ def _seen_from_the_host(current: Report, earlier: Report) -> Report | None:
 
 def _stored(path: str) -> str:
     """A pipe or a terminal could hold the job for ever, and standard input is the job's own."""
-    if path == files.STANDARD_STREAM or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
+    is_special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    if path == files.STANDARD_STREAM or is_special:
         raise InputError(f"{path} is not a regular file or a folder")
     return path
 
@@ -113,21 +118,25 @@ def _with_few_steps(comparison: Comparison) -> Comparison:
 
 
 def compare(baseline: Baseline, current: Report) -> Comparison:
-    normalizer = Normalizer(baseline.runs[0])
+    newest = baseline.runs[0]
+    normalizer = Normalizer(newest)
     ranked = sorted(baseline.runs, key=normalizer.energy_kwh_of)
     prices = [normalizer.energy_kwh_of(run) for run in ranked]
     typical = ranked[(len(ranked) - 1) // 2 : len(ranked) // 2 + 1]  # The median run, or the two around it.
     typical_kwh = median(prices)
-    notes = [*_differences(typical[0], current), *unjudged_meters(baseline.runs[0], current), *baseline.notes]
+    notes = [*_differences(typical[0], current), *unjudged_meters(newest, current), *baseline.notes]
 
-    on_the_host = _seen_from_the_host(current, baseline.runs[0])
+    on_the_host = _seen_from_the_host(current, newest)
     if on_the_host:
         current = on_the_host
+        current_kwh = normalizer.energy_kwh_by_times(current)
         notes.append("the work is that of the whole host, as the baseline counted nothing less")
-    current_kwh = normalizer.energy_kwh_by_times(current) if on_the_host else normalizer.energy_kwh_of(current)
+    else:
+        current_kwh = normalizer.energy_kwh_of(current)
     rise_kwh = _rest(current_kwh, typical_kwh)
     jitter_kwh = normalizer.extra_kwh(JITTER_SECONDS, JITTER_SECONDS + _tick_seconds(current))
     spread_kwh = _DEVIATIONS * median(abs(price - typical_kwh) for price in prices)
+    noise_kwh = max(jitter_kwh, spread_kwh)
 
     before = _mean([_whole(run) for run in typical])
     after = _whole(current)
@@ -140,13 +149,13 @@ def compare(baseline: Baseline, current: Report) -> Comparison:
     # The steps' and the programs' times say nothing of a meter's readings, or of work that another scope counted.
     is_only_metered = shared_meters(typical[0], current) and after.duration_seconds < 1.05 * before.duration_seconds
     counts_other_work = on_the_host or typical[0].cpu.scope != current.cpu.scope
-    if rise_kwh > max(jitter_kwh, spread_kwh) and not (is_only_metered or counts_other_work):
+    if rise_kwh > noise_kwh and not (is_only_metered or counts_other_work):
         location = locate(list(map(breakdown_of, typical)), [breakdown_of(current)], typical[0].cpu.vcpus)
     return Comparison(
         **_changes(before, after),
         baseline_runs=len(ranked),
         increase_percent=rise_kwh / one_percent_kwh,
-        noise_percent=max(jitter_kwh, spread_kwh) / one_percent_kwh,
+        noise_percent=noise_kwh / one_percent_kwh,
         energy_causes_kwh=energy,
         carbon_causes_gco2eq=_carbon_causes(energy, before, after, typical[0]),
         steps=_steps(typical, current),
@@ -170,7 +179,8 @@ def _carbon_causes(energy: Causes, before: _Figures, after: _Figures, typical: R
     """Work and hardware count at the baseline's intensity, and the grid's part is the rest."""
     has_energy = before.energy_kwh > NEGLIGIBLE
     g_per_kwh = before.carbon_gco2eq / before.energy_kwh if has_energy else typical.carbon_intensity_g_per_kwh
-    work, hardware = energy.work * g_per_kwh, energy.hardware * g_per_kwh
+    work = energy.work * g_per_kwh
+    hardware = energy.hardware * g_per_kwh
     return Causes(work=work, hardware=hardware, grid=_rest(after.carbon_gco2eq, before.carbon_gco2eq, work, hardware))
 
 
@@ -184,21 +194,22 @@ def _by_step(report: Report) -> dict[str, _Figures]:
     for step in report.steps:
         cpu_seconds = math.nan if step.cpu_seconds is None else step.cpu_seconds
         figures = (step.duration_seconds, cpu_seconds, step.energy_kwh, step.carbon_gco2eq)
-        steps[step.name] = _Figures(*map(sum, zip(steps.get(step.name, _Figures()), figures, strict=True)))
+        so_far = steps.get(step.name, _Figures())
+        steps[step.name] = _Figures(*map(sum, zip(so_far, figures, strict=True)))
     return steps
 
 
 def _steps(typical: Sequence[Report], current: Report) -> list[StepChanges]:
-    earlier, now = [_by_step(run) for run in typical], _by_step(current)
+    earlier = [_by_step(run) for run in typical]
+    now = _by_step(current)
     earlier_names = dict.fromkeys(name for steps in earlier for name in steps)
-    return [
-        StepChanges(
-            **_changes(_mean([steps.get(name, _Figures()) for steps in earlier]), now.get(name, _Figures())),
-            name=name,
-            only_in=_only_in(name in earlier_names, name in now),
-        )
-        for name in dict.fromkeys([*now, *earlier_names])
-    ]
+    rows = []
+    for name in dict.fromkeys([*now, *earlier_names]):
+        before = _mean([steps.get(name, _Figures()) for steps in earlier])
+        after = now.get(name, _Figures())
+        only_in = _only_in(name in earlier_names, name in now)
+        rows.append(StepChanges(**_changes(before, after), name=name, only_in=only_in))
+    return rows
 
 
 def _only_in(is_in_baseline: bool, is_in_current: bool) -> Literal["baseline", "current"] | None:
