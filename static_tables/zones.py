@@ -290,7 +290,8 @@ def _sub_zone(text: str, code: str) -> ParsedZone | None:
         return None
     digit = match["digit"]
     # The Nordic price zone SE3 is SE-SE3 to Electricity Maps.
-    grid = f"{country}-{country}{digit}" if digit and country in ("DK", "NO", "SE") else country + code[2:]
+    is_nordic_price_zone = digit and country in ("DK", "NO", "SE")
+    grid = f"{country}-{country}{digit}" if is_nordic_price_zone else country + code[2:]
     warning = missing_table_warning(f"Zone {code}", grid, country)
     if code in SEPARATE_GRIDS:
         warning += f" {zone_name(SEPARATE_GRIDS[code])} has a grid of its own: give {SEPARATE_GRIDS[code]}."
@@ -386,9 +387,10 @@ def _states_by_name() -> dict[str, list[State]]:
         country = countries()[state.code[:2]]
         of_country = (state.code[:2], country.name, country.three_letter_code)
         names = (state.name, *OTHER_STATE_NAMES.get(state.code, ()))
-        spellings = [*names, state.code[3:]]
+        _, _, bare_code = state.code.partition("-")
+        spellings = [*names, bare_code]
         # A bare code needs the comma, or "in USA" would be Indiana.
-        for name, word in product([*names, state.code[3:]], of_country):
+        for name, word in product([*names, bare_code], of_country):
             spellings += [f"{name},{word}", f"{word},{name}"]
         for name, word in product(names, of_country):
             spellings += [f"{name} {word}", f"{word} {name}"]

@@ -109,7 +109,8 @@ class CopyRank(NamedTuple):
 
     def is_tied_with(self, other: "CopyRank") -> bool:
         """Whether only their figures tell the two apart, so that nothing says which is right."""
-        return self != other and self[:3] == other[:3]
+        with_the_others_figures = self._replace(carbon_gco2eq=other.carbon_gco2eq, energy_kwh=other.energy_kwh)
+        return self != other and with_the_others_figures == other
 
 
 def copy_rank(report: Report) -> CopyRank:

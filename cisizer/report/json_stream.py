@@ -50,7 +50,8 @@ class Documents:
 
     def skip(self, pattern: re.Pattern[str]) -> None:
         """Pass over what matches next, as far as it has been read, without parsing it."""
-        if found := pattern.match(self._text, self._position):
+        found = pattern.match(self._text, self._position)
+        if found:
             self._position = found.end()
 
     def _next(self) -> Document:
@@ -116,11 +117,16 @@ class Documents:
                 return False
 
     def _skip_damage(self) -> None:
-        while not (start := _LIKELY_START.search(self._text, self._position + 1)):
+        while True:
+            found = _LIKELY_START.search(self._text, self._position + 1)
+            if found:
+                self._position = found.start()
+                return
+            # A start may lie across the end of what has been read.
             self._position = max(self._position, len(self._text) - _LONGEST_START)
             if not self._read_more():
-                break
-        self._position = start.start() if start else len(self._text)
+                self._position = len(self._text)
+                return
 
     def _line(self) -> int:
         """Counted only when it is asked for, as most files hold one object."""

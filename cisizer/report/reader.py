@@ -110,8 +110,9 @@ class Reader:
             return
         for member in archive.infolist():
             inner = f"{name}/{member.filename[: limits.LABEL_CHARACTERS]}"
+            is_encrypted = member.flag_bits & 1
             # zipfile unpacks the other methods without a bound on memory.
-            if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            if is_encrypted or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 self._skip(f"{inner} is encrypted, or packed by a method other than deflate")
             elif not member.filename.endswith("/") and not _is_pull_state(member.filename):
                 try:
@@ -122,7 +123,9 @@ class Reader:
 
     def _in_stream(self, read: Callable[[int], bytes], name: str) -> Iterator[Record]:
         budget = _ReadBudget(read, name)
-        document, faults, in_journal = None, 0, False
+        document = None
+        faults = 0
+        in_journal = False
         try:
             documents = Documents(budget.read)
             for document in documents:
@@ -202,7 +205,8 @@ class _ReadBudget:
         self.renew()
 
     def renew(self) -> None:
-        self._bytes = self._documents = 0
+        self._bytes = 0
+        self._documents = 0
 
     def read(self, count_bytes: int) -> bytes:
         data = self._read(count_bytes)
@@ -215,13 +219,13 @@ class _ReadBudget:
 
     def _spend(self, count_bytes: int) -> None:
         self._bytes += count_bytes
-        if self._bytes > MOST_BYTES_WITHOUT_A_REPORT or self._documents >= MOST_OBJECTS_WITHOUT_A_REPORT:
-            limit = (
-                f"{MOST_BYTES_WITHOUT_A_REPORT // limits.MIB} MiB"
-                if self._bytes > MOST_BYTES_WITHOUT_A_REPORT
-                else f"{MOST_OBJECTS_WITHOUT_A_REPORT} objects"
-            )
-            raise InputError(f"the rest of {self._name} is not read, after the limit of {limit} without a report")
+        if self._bytes > MOST_BYTES_WITHOUT_A_REPORT:
+            raise self._past(f"{MOST_BYTES_WITHOUT_A_REPORT // limits.MIB} MiB")
+        if self._documents >= MOST_OBJECTS_WITHOUT_A_REPORT:
+            raise self._past(f"{MOST_OBJECTS_WITHOUT_A_REPORT} objects")
+
+    def _past(self, limit: str) -> InputError:
+        return InputError(f"the rest of {self._name} is not read, after the limit of {limit} without a report")
 
 
 class _File(io.BufferedReader):
