@@ -127,14 +127,19 @@ def _find_token(variables: Sequence[str], environ: Mapping[str, str]) -> tuple[s
     return "", ""
 
 
-def _widen_wanted_time(state: PullState, repositories: Sequence[Repository], since: float) -> float:
-    """The earliest time that any pull of these has asked for. The state may know older jobs, of runs that went on."""
+def _note_start(state: PullState, repositories: Sequence[Repository], freeze: Freeze, since: float) -> float:
+    """Notes the time that is covered and the time that is wanted, in one write for each repository.
+
+    Returns the earliest time that any pull of these has asked for. The state may know older jobs, of runs that went on.
+    """
     earliest = since
     for repository in repositories:
         bookmark = state.bookmark(repository)
         # An earlier release did not note it, and knew only jobs that were wanted.
-        wanted_since = min(since, bookmark.get("wanted_since", 0.0 if bookmark.keys() - {"covered"} else since))
-        state.save_bookmark(repository, wanted_since=wanted_since, server=repository.server)
+        wanted_since = min(since, bookmark.get("wanted_since", 0.0)) if bookmark else since
+        state.save_bookmark(
+            repository, covered=freeze.covered_time(repository), wanted_since=wanted_since, server=repository.server
+        )
         earliest = min(earliest, wanted_since)
     return earliest
 
@@ -181,7 +186,7 @@ class Pull:
         folder.scan(self._progress)
 
         default_since = (time.time() // DAY - DEFAULT_DAYS) * DAY
-        wanted_since = _widen_wanted_time(state, repositories, default_since if since is None else since)
+        wanted_since = _note_start(state, repositories, freeze, default_since if since is None else since)
         stored_since = wanted_since if since is None else since
         matcher = Matcher(state, folder, self._runners, stored_since, freeze)
 
@@ -208,8 +213,9 @@ class Pull:
         if self._api.items_refused:
             self._failures.append(f"the server failed to send {counted(self._api.items_refused, 'item')} of its lists")
         tally = estimate()
+        # Only now are the jobs of this time in the folder. It counts as covered from the next pull on.
         for repository, span in listed:
-            freeze.note_covered(repository, span)
+            state.save_bookmark(repository, covered=freeze.covered_time(repository, span))
         self._warn_of_the_rest(downloader, matcher)
         self._warn_of_twins(state, repositories)
         shown_since = since

@@ -9,21 +9,18 @@ Span = tuple[float, float]
 
 
 class Freeze:
-    """Make it before anything else is noted about the repositories, as that shows which of them are new."""
+    """Make it before this pull notes anything about the repositories: one without a bookmark is taken to be new."""
 
     def __init__(
         self, before: float, state: PullState, repositories: Sequence[Repository], stored: set[tuple[str, int]]
     ) -> None:
         """`stored` has the repository's key, and the id, of each job that has a file."""
         self._before = before
-        self._state = state
         self._stored = stored
-        known = {each.key: _covered_time(state, each) for each in repositories if state.bookmark(each)}
+        known = {each.key: _bookmarked_time(state, each) for each in repositories if state.bookmark(each)}
         # The figures that were published lack a repository that has turned up since.
         of_any = _joined(span for spans in known.values() for span in spans)
         self._covered = {repository.key: known.get(repository.key, of_any) for repository in repositories}
-        for repository in repositories:
-            state.save_bookmark(repository, covered=self._covered[repository.key])
 
     def holds(self, job: PastJob) -> bool:
         if job.start >= self._before:
@@ -32,12 +29,12 @@ class Freeze:
         was_covered = any(since <= job.start and job.end < until for since, until in spans)
         return was_covered or (job.repository_key, job.id) in self._stored
 
-    def note_covered(self, repository: Repository, span: Span) -> None:
-        """Call it once the jobs of this time are in the folder. It counts from the next pull on."""
-        self._state.save_bookmark(repository, covered=_joined([*self._covered[repository.key], span]))
+    def covered_time(self, repository: Repository, *more: Span) -> list[Span]:
+        """For its bookmark: what earlier pulls covered, joined with `more`."""
+        return _joined([*self._covered[repository.key], *more])
 
 
-def _covered_time(state: PullState, repository: Repository) -> list[Span]:
+def _bookmarked_time(state: PullState, repository: Repository) -> list[Span]:
     bookmark = state.bookmark(repository)
     if "covered" in bookmark:
         return [(since, until) for since, until in bookmark["covered"]]
