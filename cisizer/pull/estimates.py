@@ -8,6 +8,7 @@ the same number of CPUs busy.
 import collections
 import hashlib
 import math
+import statistics
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -18,18 +19,19 @@ import orjson
 
 from cisizer.attempts import server_of
 from cisizer.pull.freeze import Freeze
-from cisizer.pull.past_jobs import PastJob, Repository, iso_time
+from cisizer.pull.past_jobs import PastJob, Repository, iso_month
 from cisizer.pull.pull_progress import Progress
 from cisizer.pull.pull_state import PullState
 from cisizer.pull.runner_labels import Runner, Runners, listed_label
 from cisizer.pull.stored_reports import ReportFolder, stored_claim
-from cisizer.report.identity import ListedJob
+from cisizer.report.identity import Job, ListedJob
 from cisizer.report.model import Intensity
 from cisizer.report.recording import CiJob, Listing
 from cisizer.scoring.allocation import BYTES_PER_GB
 from cisizer.scoring.grid import PeriodLookUp, method_rank
 from cisizer.scoring.score import score_estimate
 from cisizer.scoring.zone import choose_zone
+from cisizer.text import counted
 from cisizer.version import __version__
 from providers.series import DAY
 
@@ -78,6 +80,15 @@ class Tally:
     """By the name of each finished month."""
     warnings: collections.Counter[str] = field(default_factory=collections.Counter)
     """Of the estimates that were made this time."""
+
+
+class _EarlierEstimate(NamedTuple):
+    """What the state has noted of a job's estimate. Both are None if there has been none."""
+
+    inputs: bytes | None
+    """A hash of what it was made from."""
+    grid_rank: int | None
+    """None once its grid data cannot improve."""
 
 
 class _Report(NamedTuple):
@@ -134,13 +145,13 @@ class Estimator:
         total = self._state.one(f"SELECT count(*) FROM jobs WHERE {_IN_SCOPE}", since, math.inf)
         self._progress.begin("Estimating jobs", total)
         tally = Tally(revisions=self._revisions)
-        for job, inputs, grid_rank in self._jobs(since):
-            self._account_for(job, inputs, grid_rank, tally)
+        for job, earlier in self._jobs(since):
+            self._account_for(job, earlier, tally)
             self._progress.advance()
         self._folder.write_listed_jobs()
         return tally
 
-    def _account_for(self, job: PastJob, inputs: bytes | None, grid_rank: int | None, tally: Tally) -> None:
+    def _account_for(self, job: PastJob, earlier: _EarlierEstimate, tally: Tally) -> None:
         runner = self._runners.of(job)
         is_frozen = self._freeze.holds(job)
         query = "SELECT path, claim, is_guess, counts * (end - start), counts * carbon FROM measurements"
@@ -154,7 +165,7 @@ class Estimator:
         elif is_frozen and runner and not has_estimate:
             tally.kept_out += 1
         elif runner or has_estimate:  # An earlier pull may have described its runner.
-            self._keep_estimate(job, runner, inputs, grid_rank, tally, is_frozen=is_frozen)
+            self._keep_estimate(job, runner, earlier, tally, is_frozen=is_frozen)
         else:
             label = listed_label(job)
             has_room = label in tally.unknown or len(tally.unknown) < _MOST_LABELS
@@ -163,7 +174,7 @@ class Estimator:
         if not is_frozen:
             self._state.save_record(job, record)
 
-    def _jobs(self, since: float) -> Iterator[tuple[PastJob, bytes | None, int | None]]:
+    def _jobs(self, since: float) -> Iterator[tuple[PastJob, _EarlierEstimate]]:
         """In order of time, with the grid's period set for each. The last two days are still being published."""
         recent = (time.time() // DAY - 1) * DAY
         while True:
@@ -171,21 +182,26 @@ class Estimator:
             if first is None:
                 return
             day = first // DAY * DAY
-            since = min(day + _PERIOD_SECONDS, recent) if day < recent else day + DAY
-            self._grid.move_to(day, self._state.one(f"SELECT max(end) FROM jobs WHERE {_IN_SCOPE}", first, since))
-            query = (
-                f"SELECT start, rowid, facts, inputs, grid_rank FROM jobs WHERE {_IN_SCOPE} "
-                "AND (start > ? OR rowid > ?) ORDER BY start, rowid LIMIT 200"
-            )
-            row_id = 0
-            while True:
-                rows = self._state.execute(query, (first, since, first, row_id)).fetchall()
-                if not rows:
-                    break
-                for *_, facts, inputs, grid_rank in rows:
-                    yield PastJob.model_validate_json(facts), inputs, grid_rank
-                first, row_id = rows[-1][:2]
-                self._state.commit()
+            until = min(day + _PERIOD_SECONDS, recent) if day < recent else day + DAY
+            self._grid.move_to(day, self._state.one(f"SELECT max(end) FROM jobs WHERE {_IN_SCOPE}", first, until))
+            yield from self._jobs_between(first, until)
+            since = until
+
+    def _jobs_between(self, since: float, until: float) -> Iterator[tuple[PastJob, _EarlierEstimate]]:
+        """In batches, so that the caller may change the table. Each begins after the last job of the one before."""
+        query = (
+            f"SELECT start, rowid, facts, inputs, grid_rank FROM jobs WHERE {_IN_SCOPE} "
+            "AND (start > ? OR rowid > ?) ORDER BY start, rowid LIMIT 200"
+        )
+        last_start, last_row_id = since, 0
+        while True:
+            rows = self._state.execute(query, (last_start, until, last_start, last_row_id)).fetchall()
+            if not rows:
+                return
+            for start, row_id, facts, inputs, grid_rank in rows:
+                yield PastJob.model_validate_json(facts), _EarlierEstimate(inputs, grid_rank)
+                last_start, last_row_id = start, row_id
+            self._state.commit()
 
     def _keep_measured(self, job: PastJob, reports: list[_Report]) -> ListedJob | None:
         """Returns a record of the job if some of its reports are the user's own, which cannot carry one."""
@@ -204,8 +220,10 @@ class Estimator:
 
     def _note_revision(self, job: PastJob, carbon_gco2eq: float) -> None:
         """Call it before the job's estimate is replaced."""
-        month = iso_time(job.start)[:7]
-        before = self._folder.estimated_grams(job) if month < iso_time(time.time())[:7] else None
+        month = iso_month(job.start)
+        if month >= iso_month(time.time()):
+            return
+        before = self._folder.estimated_grams(job)
         if before is not None and not math.isclose(before, carbon_gco2eq, rel_tol=1e-6):
             revision = self._revisions[month]
             revision.jobs += 1
@@ -213,48 +231,44 @@ class Estimator:
             revision.after_gco2eq += carbon_gco2eq
 
     def _keep_estimate(
-        self,
-        job: PastJob,
-        runner: Runner | None,
-        inputs: bytes | None,
-        grid_rank: int | None,
-        tally: Tally,
-        *,
-        is_frozen: bool,
+        self, job: PastJob, runner: Runner | None, earlier: _EarlierEstimate, tally: Tally, *, is_frozen: bool
     ) -> None:
         ci = job.ci
         vcpus = (runner.settings.stated_vcpus() if runner else None) or 1.0
-        name = ((ci.repository or "").lower(), ci.workflow or "", ci.job or "")
-        usual = self._usual(server_of(ci), name, job.start // DAY, ci.runner_label, vcpus)
-        (tally.at_measured_load if usual.runs else tally.at_assumed_load).add(job)
+        listed_as = Job(job.repository_name, ci.workflow or "", ci.job or "")
+        usual = self._usual(server_of(ci), listed_as, job.start // DAY, ci.runner_label, vcpus)
+        if usual.runs:
+            tally.at_measured_load.add(job)
+        else:
+            tally.at_assumed_load.add(job)
         if runner is None or is_frozen:
             return
         settings = runner.settings
         listing = Listing(name=ci.job, start_unix_seconds=job.start, duration_seconds=job.seconds)
         ci = ci.model_copy(update={"hosted": runner.hosted, "os": runner.os, "listing": listing, **usual.names})
-        tally.in_default_zone += settings.carbon_intensity is None and choose_zone(settings, ci).choice.by == "default"
+        if settings.carbon_intensity is None and choose_zone(settings, ci).choice.by == "default":
+            tally.in_default_zone += 1
         header = _header(job, ci, runner, usual)
         basis = (__version__, header, usual.load, settings.method_texts())
-        new_inputs = hashlib.sha256(orjson.dumps(basis, option=orjson.OPT_SORT_KEYS)).digest()[:12]
-        if new_inputs == inputs and self._folder.has_estimate(job):
-            if grid_rank is None:
+        inputs = hashlib.sha256(orjson.dumps(basis, option=orjson.OPT_SORT_KEYS)).digest()[:12]
+        if inputs == earlier.inputs and self._folder.has_estimate(job):
+            if earlier.grid_rank is None:
                 return
-            if method_rank(self._grid(settings, ci, job.start, [job.seconds]).intensity.method) >= grid_rank:
+            intensity = self._grid(settings, ci, job.start, [job.seconds]).intensity
+            if method_rank(intensity.method) >= earlier.grid_rank:
                 return
         report = score_estimate(job.seconds, 100 * usual.load, job.start, settings, header, self._grid)
         self._note_revision(job, report.carbon_gco2eq)
         self._folder.write_estimate(job, report)
         self._state.execute(
             "UPDATE jobs SET inputs = ?, grid_rank = ? WHERE repository = ? AND id = ?",
-            (new_inputs, _rank_if_provisional(report.intensity), job.repository_key, job.id),
+            (inputs, _rank_if_provisional(report.intensity), job.repository_key, job.id),
         )
         for warning in report.warnings[1:]:  # The first says how the job was estimated.
             if warning in tally.warnings or len(tally.warnings) < _MOST_WARNINGS:
                 tally.warnings[warning] += 1
 
-    def _find_usual(
-        self, server: str, name: tuple[str, str, str], day: float, label: str | None, vcpus: float
-    ) -> _Usual:
+    def _find_usual(self, server: str, job: Job, day: float, label: str | None, vcpus: float) -> _Usual:
         """From the measured runs that are nearest to the day, and those on the same runner if there are any."""
         noon = (day + 0.5) * DAY
         query = (
@@ -265,7 +279,7 @@ class Estimator:
         runs = [
             _Measurement(*row)
             for side in ("start < ? ORDER BY start DESC", "start >= ? ORDER BY start")
-            for row in self._state.execute(f"{query} AND {side} LIMIT {NEAREST_RUNS}", (*name, server, noon))
+            for row in self._state.execute(f"{query} AND {side} LIMIT {NEAREST_RUNS}", (*job, server, noon))
         ]
         if not runs:
             return _Usual(ASSUMED_LOAD, (0.0, 1.0), 0, {}, None)
@@ -280,29 +294,44 @@ class Estimator:
         # Few runs show little of the spread, so the range reaches part of the way to idle and to full load.
         reach = 1 / (len(runs) + 1)
         load_range = (round(low * (1 - reach), 4), round(high + (1 - high) * reach, 4))
-        [((workflow, job), _)] = collections.Counter((run.workflow, run.name) for run in runs).most_common(1)
-        names = {key: text for key, text in (("workflow", name[1] and workflow), ("job", job)) if text}
-        return _Usual(round(mean, 4), load_range, len(runs), names, orjson.loads(runs[0].cpu) if alike else None)
+        cpu = orjson.loads(runs[0].cpu) if alike else None
+        return _Usual(round(mean, 4), load_range, len(runs), _commonest_names(runs, job), cpu)
+
+
+def _commonest_names(runs: list[_Measurement], listed_as: Job) -> dict[str, str]:
+    workflow, name = statistics.mode((run.workflow, run.name) for run in runs)
+    names = {}
+    if workflow and listed_as.workflow:
+        names["workflow"] = workflow
+    if name:
+        names["job"] = name
+    return names
 
 
 def _count_measured(job: PastJob, reports: list[_Report], tally: Tally) -> None:
     tally.measured.add(job)
-    tally.guessed += any(report.is_guess for report in reports)
-    tally.partly_measured += job.seconds - sum(report.seconds for report in reports) > max(60, job.seconds / 2)
+    if any(report.is_guess for report in reports):
+        tally.guessed += 1
+    unmeasured_seconds = job.seconds - sum(report.seconds for report in reports)
+    if unmeasured_seconds > max(60, job.seconds / 2):
+        tally.partly_measured += 1
 
 
 def _header(job: PastJob, ci: CiJob, runner: Runner, usual: _Usual) -> dict[str, object]:
     if usual.runs:
-        origin = f"the load is the mean of {usual.runs} measured run{'s' if usual.runs > 1 else ''} of the job"
+        origin = f"the load is the mean of {counted(usual.runs, 'measured run')} of the job"
     else:
         origin = f"the load of {100 * ASSUMED_LOAD:.0f} % is assumed"
+    warnings = [f"this is an estimate: {origin}"]
+    if runner.has_gpu:
+        warnings.append(GPU_WARNING)
     return {
         "run_id": hashlib.sha256(f"{job.repository_key} {job.id}".encode()).hexdigest()[:32],
         "ci": ci.model_dump(exclude_none=True),
         "load_range": usual.load_range,
         "cpu": usual.cpu,
         "host_memory_bytes": runner.memory_gb and round(runner.memory_gb * BYTES_PER_GB),
-        "warnings": [f"this is an estimate: {origin}", *([GPU_WARNING] if runner.has_gpu else [])],
+        "warnings": warnings,
     }
 
 

@@ -28,6 +28,10 @@ from providers.series import DAY
 DEFAULT_DAYS = 90
 _LONG_WAIT_SECONDS = 120
 _EXPECTED_SOURCE = "expected github:OWNER/REPO, github:OWNER, gitlab:PATH, or an address on github.com or gitlab.com"
+_ADDRESS = re.compile(
+    r"(?:(?:https?|ssh)://)?(?:git@)?(?:www\.)?(?P<host>[\w-]+(?:\.[\w-]+)+)(?::\d+)?[/:](?P<path>[^?#]+).*",
+    re.IGNORECASE,
+)
 
 
 class _Service(NamedTuple):
@@ -36,7 +40,8 @@ class _Service(NamedTuple):
     """A job's own server, so that its token does not go to the public one."""
     api_path: str
     token_variables: tuple[str, ...]
-    token_header: tuple[str, str]
+    token_header: str
+    token_prefix: str
     permission: str
     platform: Callable[[ApiClient, PullState, Progress], Platform]
 
@@ -47,7 +52,8 @@ _SERVICES = {
         url_variable="GITHUB_API_URL",
         api_path="/api/v3",
         token_variables=("GITHUB_TOKEN", "GH_TOKEN"),
-        token_header=("Authorization", "Bearer "),
+        token_header="Authorization",
+        token_prefix="Bearer ",
         permission="read access to Actions",
         platform=GitHubJobs,
     ),
@@ -56,7 +62,8 @@ _SERVICES = {
         url_variable="CI_API_V4_URL",
         api_path="/api/v4",
         token_variables=("GITLAB_TOKEN",),
-        token_header=("PRIVATE-TOKEN", ""),
+        token_header="PRIVATE-TOKEN",
+        token_prefix="",
         permission="the read_api scope",
         platform=GitLabJobs,
     ),
@@ -84,28 +91,27 @@ class Outcome(NamedTuple):
 def parse_source(text: str) -> PullSource:
     platform, _, path = text.strip().partition(":")
     source = PullSource(platform.lower(), path) if platform.lower() in _SERVICES else _source_at(text.strip())
-    platform = source.platform
     path = source.path.strip().removesuffix("/").removesuffix(".git")
     parts = path.split("/")
     is_path = all(re.fullmatch(r"[\w.+-]{1,255}", part, re.ASCII) and part.strip(".") for part in parts)
-    if not is_path or (platform == "github" and len(parts) > 2):
+    if not is_path or (source.platform == "github" and len(parts) > 2):
         raise ValueError(_EXPECTED_SOURCE)
     return source._replace(path=path)
 
 
 def _source_at(address: str) -> PullSource:
     """From what a browser or `git remote` shows. The token goes to the host, so only a well-known one is believed."""
-    found = re.fullmatch(
-        r"(?i)(?:(?:https?|ssh)://)?(?:git@)?(?:www\.)?([\w-]+(?:\.[\w-]+)+)(?::\d+)?[/:]([^?#]+).*", address
-    )
+    found = _ADDRESS.fullmatch(address)
     if not found:
         raise ValueError(_EXPECTED_SOURCE)
-    host, parts = found[1].lower(), found[2].strip("/").split("/")
+    host = found["host"].lower()
+    path = found["path"].strip("/")
     if host == "github.com":
-        return PullSource("github", "/".join(parts[1:2] if parts[0] == "orgs" else parts[:2]), _SERVICES["github"].url)
-    path = "/".join(parts).partition("/-/")[0].removeprefix("groups/")
+        parts = path.split("/")
+        owner_and_name = parts[1:2] if parts[0] == "orgs" else parts[:2]
+        return PullSource("github", "/".join(owner_and_name), _SERVICES["github"].url)
     if host == "gitlab.com":
-        return PullSource("gitlab", path, _SERVICES["gitlab"].url)
+        return PullSource("gitlab", path.partition("/-/")[0].removeprefix("groups/"), _SERVICES["gitlab"].url)
     raise ValueError(f"for a server of your own, give github:PATH or gitlab:PATH, and --api-url https://{host}")
 
 
@@ -160,8 +166,8 @@ class Pull:
         url = api_url or source.api_url
         url = url or parsed(parse_api_url, environ.get(variable, "").strip() or self._service.url, variable)
         self._token_variable, token = _find_token(self._service.token_variables, environ)
-        header, prefix = self._service.token_header
-        self._api = ApiClient(url, {header: prefix + token} if token else {}, Patience(self._wait_for_limit))
+        headers = {self._service.token_header: self._service.token_prefix + token} if token else {}
+        self._api = ApiClient(url, headers, Patience(self._wait_for_limit))
         self._progress = Progress()
         self._use_long_wait: Callable[[], object] = lambda: None
         self._failures: list[str] = []
@@ -221,7 +227,8 @@ class Pull:
         shown_since = since
         if since is None:
             older = "SELECT 1 FROM jobs WHERE +repository IN pulled AND start >= ? AND start < ?"
-            shown_since = None if state.one(older, stored_since, default_since) else default_since
+            has_older_jobs = state.one(older, stored_since, default_since)
+            shown_since = None if has_older_jobs else default_since
         return Outcome(shown_since, len(repositories), self._api.requests, tally, self._warnings, self._failures)
 
     def _repositories(self, platform: Platform) -> list[Repository]:
@@ -230,7 +237,8 @@ class Pull:
         given = self._api.base_url
         errors = []
         is_bare = not urlsplit(given).path and given != self._service.url
-        for url in (given, given + self._service.api_path) if is_bare else (given,):
+        urls = [given, given + self._service.api_path] if is_bare else [given]
+        for url in urls:
             self._api.base_url = url
             try:
                 return platform.repositories(self._source.path)

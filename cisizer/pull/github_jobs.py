@@ -214,12 +214,8 @@ def _past_job(
     if from_fork and ref == repository.default_branch:  # It must not pass for the repository's own.
         owner = head.full_name.partition("/")[0] if head and head.full_name else "fork"
         ref = f"{owner}:{ref}"
-    # Anyone can give a runner of their own a hosted runner's label.
-    hosted = job.runner_group_name == "GitHub Actions" or (
-        not job.runner_group_name and (job.runner_name or "").startswith(("GitHub Actions", "Hosted Agent"))
-    )
     ci = repository.ci_fields() | {
-        "hosted": hosted,
+        "hosted": _is_hosted(job),
         "runner_label": ",".join(labels)[: limits.LABEL_CHARACTERS] or None,
         "runner_name": job.runner_name,
         "workflow": workflow,
@@ -244,6 +240,13 @@ def _past_job(
         from_fork=from_fork,
         ci=CiJob.model_validate(ci),
     )
+
+
+def _is_hosted(job: Job) -> bool:
+    """Not by its labels, as anyone can give a runner of their own a hosted runner's label."""
+    if job.runner_group_name:
+        return job.runner_group_name == "GitHub Actions"
+    return (job.runner_name or "").startswith(("GitHub Actions", "Hosted Agent"))
 
 
 def _candidate(artifact: ListedArtifact) -> Artifact | None:

@@ -20,7 +20,7 @@ from cisizer_net.errors import ServiceError, StatusError
 from providers.series import HOUR
 
 # As in 3-green.saas-linux-small-amd64.runners-manager.gitlab.com/default.
-_HOSTED_RUNNER = re.compile(r"([\w-]+)\.runners-manager\.gitlab\.com(/|$)")
+_HOSTED_RUNNER = re.compile(r"(?P<size>[\w-]+)\.runners-manager\.gitlab\.com(/|$)")
 _KEYSET = {"pagination": "keyset", "order_by": "id", "sort": "desc"}
 _UNDER_WAY = ("pending", "preparing", "running", "canceling")
 # What the state notes of an open pipeline.
@@ -210,9 +210,9 @@ def _past_job(repository: Repository, pipeline: ListedPipeline, job: Job, start:
     may_be_hosted = not runner.description or (repository.url or "").startswith("https://gitlab.com/")
     described = _HOSTED_RUNNER.search(runner.description or "")
     hosted = runner.is_shared is not False and bool(described or (size and may_be_hosted))
-    if described and (described[1].startswith("saas-") or not size):
-        size = described[1]
-    label = size if hosted else ",".join(tags) or runner.description
+    if described and (described["size"].startswith("saas-") or not size):
+        size = described["size"]
+    label = size if hosted else (",".join(tags) or runner.description)
     ci = repository.ci_fields() | {
         "hosted": hosted,
         "runner_label": (label or "")[: limits.LABEL_CHARACTERS] or None,

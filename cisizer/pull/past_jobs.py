@@ -62,6 +62,11 @@ class PastJob(Model):
     def end(self) -> float:
         return self.start + self.seconds
 
+    @property
+    def repository_name(self) -> str:
+        """In lower case, as the pull's state keeps it."""
+        return (self.ci.repository or "").lower()
+
     def listed(self) -> ListedJob:
         return ListedJob(ci=self.ci, start=self.start, seconds=self.seconds)
 
@@ -97,3 +102,7 @@ class Platform(Protocol):
 
 def iso_time(unix_seconds: float) -> str:
     return datetime.fromtimestamp(unix_seconds, timezone.utc).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def iso_month(unix_seconds: float) -> str:
+    return datetime.fromtimestamp(unix_seconds, timezone.utc).strftime("%Y-%m")

@@ -55,6 +55,11 @@ _VERSIONS = (
     """,
 )
 """What each version of the file adds to the one before."""
+_JOBS_OF_ARTIFACT = (
+    "SELECT 1 FROM jobs INDEXED BY jobs_by_run "
+    "WHERE jobs.run_id = CAST(artifacts.run_id AS TEXT) AND jobs.repository = artifacts.repository"
+)
+_WAITING = f"done < 1 AND EXISTS ({_JOBS_OF_ARTIFACT})"
 
 
 class PullState:
@@ -82,8 +87,10 @@ class PullState:
 
     def recognised(self, repository: Repository) -> Repository:
         """The repository under a key of its own, as two servers may have given one id."""
-        facts = self.one("SELECT facts FROM jobs WHERE repository = ?", repository.key)
-        server = self.bookmark(repository).get("server") or (facts and server_of(PastJob.model_validate_json(facts).ci))
+        server = self.bookmark(repository).get("server")
+        if not server:  # An earlier release did not note it.
+            facts = self.one("SELECT facts FROM jobs WHERE repository = ?", repository.key)
+            server = server_of(PastJob.model_validate_json(facts).ci) if facts else None
         if server and repository.server and server != repository.server:
             return repository._replace(namesake_of=repository.key)
         return repository
@@ -132,9 +139,17 @@ class PullState:
     def add_jobs(self, jobs: Iterable[PastJob]) -> None:
         """A job that has ended does not change, so the first account of it stays."""
         for job in jobs:
-            name = (job.ci.repository or "").lower()
             facts = job.model_dump_json(exclude_defaults=True)
-            row = (job.repository_key, job.id, name, job.run_id, job.start, job.end, job.from_fork, facts)
+            row = (
+                job.repository_key,
+                job.id,
+                job.repository_name,
+                job.run_id,
+                job.start,
+                job.end,
+                job.from_fork,
+                facts,
+            )
             self.execute("INSERT OR IGNORE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, NULL, NULL)", row)
 
     def save_record(self, job: PastJob, record: ListedJob | None) -> None:
@@ -156,13 +171,13 @@ class PullState:
         """Those of runs with jobs. Those that failed in an earlier pull come last, and keep no others waiting."""
         query = "SELECT id FROM artifacts WHERE repository = ? AND done = -1"
         failed_before = {artifact_id for (artifact_id,) in self.execute(query, (repository.key,))}
-        for done in (0, -1):
-            for row in self._newest_first(
-                ", ".join(Artifact._fields), "artifacts", f"done = {done} AND {_WAITING}", repository
-            ):
-                artifact = Artifact(*row)
-                if done == 0 or artifact.id in failed_before:
-                    yield artifact
+        columns = ", ".join(Artifact._fields)
+        for row in self._newest_first(columns, "artifacts", f"done = 0 AND {_WAITING}", repository):
+            yield Artifact(*row)
+        for row in self._newest_first(columns, "artifacts", f"done = -1 AND {_WAITING}", repository):
+            artifact = Artifact(*row)
+            if artifact.id in failed_before:
+                yield artifact
 
     def has_failed(self, repository: Repository, artifact: Artifact) -> bool:
         return bool(
@@ -195,13 +210,6 @@ def _renamed(job: PastJob, repository: Repository) -> PastJob:
         url = url.replace(job.ci.repository_url, repository.url, 1)
     ci = job.ci.model_copy(update={"repository": repository.name, "repository_url": repository.url, "url": url})
     return job.model_copy(update={"ci": ci})
-
-
-_JOBS_OF_ARTIFACT = (
-    "SELECT 1 FROM jobs INDEXED BY jobs_by_run "
-    "WHERE jobs.run_id = CAST(artifacts.run_id AS TEXT) AND jobs.repository = artifacts.repository"
-)
-_WAITING = f"done < 1 AND EXISTS ({_JOBS_OF_ARTIFACT})"
 
 
 @contextlib.contextmanager

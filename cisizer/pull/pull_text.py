@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import asdict
 
 from cisizer import units
@@ -17,21 +18,23 @@ _MOST_LABELS_SHOWN = 50
 
 def summary(source: PullSource, folder: str, outcome: Outcome) -> str:
     tally = outcome.tally
-    unknown = _sum(list(tally.unknown.values()))
+    unknown = _sum(tally.unknown.values())
     kinds = {
         "Measured": tally.measured,
         "Estimated at the job's measured load": tally.at_measured_load,
         f"Estimated at an assumed load of {100 * ASSUMED_LOAD:.0f} %": tally.at_assumed_load,
         "Left out, as the runner is unknown": unknown,
     }
-    total = _sum(list(kinds.values()))
+    total = _sum(kinds.values())
     where = "" if outcome.repositories == 1 else f" in {outcome.repositories:,} repositories"
     since = "" if outcome.since is None else f" since {iso_time(outcome.since)[:10]}"
-    lines = [f"{source.platform}:{source.path} ran {counted(total.jobs, 'job')}{where}{since}."]
+    name = f"{source.platform}:{source.path}"
     if outcome.failures:
-        lines = [f"So far, {counted(total.jobs, 'job')} of {source.platform}:{source.path} could be read{since}."]
+        lines = [f"So far, {counted(total.jobs, 'job')} of {name} could be read{since}."]
+    else:
+        lines = [f"{name} ran {counted(total.jobs, 'job')}{where}{since}."]
     if total.jobs:
-        lines += ["", *plain.table(("", "Jobs", "Minutes"), [_row(*kind) for kind in kinds.items()])]
+        lines += ["", *plain.table(("", "Jobs", "Minutes"), [_row(kind, time) for kind, time in kinds.items()])]
     if unknown.jobs:
         lines += ["", *_unknown_labels(tally)]
     if total.jobs > unknown.jobs:
@@ -59,7 +62,7 @@ def warnings(outcome: Outcome) -> list[str]:
     tally = outcome.tally
     found = [*outcome.warnings, *(f"{text} ({counted(count, 'job')})" for text, count in tally.warnings.items())]
     if tally.unknown:
-        left_out = _sum(list(tally.unknown.values())).jobs
+        left_out = _sum(tally.unknown.values()).jobs
         found.append(
             f"the folder lacks {counted(left_out, 'job')} on runners of unknown size: describe them with --runner"
         )
@@ -113,7 +116,7 @@ def _row(name: str, time: Time) -> tuple[str, str, str]:
     return name, f"{time.jobs:,}", f"{math.ceil(round(time.seconds, 3) / 60):,}"
 
 
-def _sum(times: list[Time]) -> Time:
+def _sum(times: Collection[Time]) -> Time:
     return Time(sum(time.jobs for time in times), sum(time.seconds for time in times))
 
 

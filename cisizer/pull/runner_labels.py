@@ -15,7 +15,9 @@ from static_tables.runners import HostedRunner, hosted_runners
 NO_LABEL = "(no label)"
 _SYSTEMS = ("linux", "windows", "macos")
 # A label may hold = and commas itself, so it ends at the first = that the rest fits.
-_DESCRIPTION = re.compile(r"(.+?)=\s*([0-9.]+m?|(?:linux|windows)_\w+)\s*((?:,\s*[a-z_-]+=.*)?)", re.DOTALL)
+_DESCRIPTION = re.compile(
+    r"(?P<labels>.+?)=\s*(?P<size>[0-9.]+m?|(?:linux|windows)_\w+)\s*(?P<flags>(?:,\s*[a-z_-]+=.*)?)", re.DOTALL
+)
 
 
 class Runner(NamedTuple):
@@ -48,18 +50,18 @@ class Description(NamedTuple):
 def parse_description(text: str) -> Description:
     """The value of `--runner`: LABEL=VCPUS, and then any number of ,NAME=VALUE."""
     match = _DESCRIPTION.fullmatch(well_formed(text))
-    labels = tuple(filter(None, (label.strip() for label in match[1].lower().split(",")))) if match else ()
+    typed_labels = match["labels"].lower().split(",") if match else []
+    labels = tuple(label.strip() for label in typed_labels if label.strip())
     if not (match and labels):
         raise ValueError("expected LABEL=VCPUS, such as big-linux=16 or big-linux=16,carbon-zone=FR")
-    pairs = (part.partition("=") for part in re.split(r",\s*(?=[a-z_-]+=)", match[3])[1:])
-    flags = {name.replace("-", "_"): value for name, _, value in pairs}
-    known = ["memory_gb", "os", *(option.name for option in options_in(METHOD_GROUPS) if option.name != "vcpus")]
-    unknown = [name for name in flags if name not in known]
-    if unknown:
-        raise ValueError(f"{quoted(unknown[0])} is not one of {', '.join(known).replace('_', '-')}")
-    larger = _larger_runner(match[2]) if match[2][0].isalpha() else None
-    listed = {"price_per_minute": str(larger.usd_per_minute)} if larger else {}
-    settings = Settings.gather(METHOD_GROUPS, listed | flags | {"vcpus": larger.vcpus if larger else match[2]}, {})
+    flags = _parse_flags(match["flags"])
+    size = match["size"]
+    larger = _larger_runner(size) if size[0].isalpha() else None
+    if larger:
+        options = {"price_per_minute": str(larger.usd_per_minute), **flags, "vcpus": larger.vcpus}
+    else:
+        options = {**flags, "vcpus": size}
+    settings = Settings.gather(METHOD_GROUPS, options, {})
     memory = flags.get("memory_gb")
     return Description(
         labels=labels,
@@ -68,6 +70,19 @@ def parse_description(text: str) -> Description:
         os=parsed(one_of(_SYSTEMS), flags["os"], "os") if "os" in flags else None,
         memory_gb=parsed(gigabytes, memory, "memory-gb") if memory else None,
     )
+
+
+def _parse_flags(text: str) -> dict[str, str]:
+    """Any number of ,NAME=VALUE. A value may hold commas."""
+    known = ["memory_gb", "os", *(option.name for option in options_in(METHOD_GROUPS) if option.name != "vcpus")]
+    flags = {}
+    for pair in re.split(r",\s*(?=[a-z_-]+=)", text)[1:]:
+        typed_name, _, value = pair.partition("=")
+        name = typed_name.replace("-", "_")
+        if name not in known:
+            raise ValueError(f"{quoted(name)} is not one of {', '.join(known).replace('_', '-')}")
+        flags[name] = value
+    return flags
 
 
 def _larger_runner(name: str) -> HostedRunner:
@@ -83,7 +98,8 @@ class Runners:
     def __init__(self, settings: Settings, descriptions: Sequence[Description]) -> None:
         self._settings = settings
         # Of those that fit a job, the one with the most labels wins, then one without `*`, then the last.
-        self._descriptions = sorted(descriptions, key=lambda each: (len(each.labels), not each.has_pattern))[::-1]
+        self._descriptions = sorted(descriptions, key=lambda each: (len(each.labels), not each.has_pattern))
+        self._descriptions.reverse()
         self._find = lru_cache(maxsize=256)(self._runner)
         self._used: set[tuple[str, ...]] = set()
 

@@ -23,7 +23,7 @@ from cisizer.errors import InputError
 from cisizer.platforms.api_client import ends_everything, is_missing
 from cisizer.platforms.forks import is_absurd
 from cisizer.pull.freeze import Freeze
-from cisizer.pull.past_jobs import Artifact, PastJob, Platform, Repository, iso_time
+from cisizer.pull.past_jobs import Artifact, PastJob, Platform, Repository, iso_month
 from cisizer.pull.pull_progress import Progress
 from cisizer.pull.pull_state import PullState
 from cisizer.pull.runner_labels import Runners
@@ -33,6 +33,7 @@ from cisizer.report.reader import LISTED_JOBS_FILE, PULL_STATE_FOLDER, Reader, f
 from cisizer.report.recording import CiJob
 from cisizer.report.store import load_report, to_json
 from cisizer_net.errors import ServiceError
+from providers.series import DAY
 
 _OWN_FOLDER = "pulled"
 _ESTIMATE = ".estimate.json"
@@ -117,7 +118,7 @@ class ReportFolder:
     def stored_jobs(self, repositories: Sequence[Repository]) -> set[tuple[str, int]]:
         """The repository's key, and the id, of each of their jobs that has a file."""
         keys = {_digest(repository.key): repository.key for repository in repositories}
-        names = (_JOB_FILE.fullmatch(path) for path, _ in files_under(self._own, lambda reason: None))
+        names = (_JOB_FILE.fullmatch(path) for path in _paths_under(self._own))
         return {(keys[name["digest"]], int(name["job"])) for name in names if name and name["digest"] in keys}
 
     def follow_renames(self, repositories: Sequence[Repository]) -> None:
@@ -128,7 +129,7 @@ class ReportFolder:
             for (name,) in self._state.execute(query, (repository.key,)):
                 old = os.path.join(self._own, _folder_name(repository.platform, name, repository.key))
                 if old != new and os.path.isdir(old):
-                    for path, _ in list(files_under(old, lambda reason: None)):
+                    for path in list(_paths_under(old)):
                         os.renames(path, new + path.removeprefix(old))
             self._state.rename_jobs(repository)
 
@@ -137,7 +138,7 @@ class ReportFolder:
         progress.begin("Looking for measured reports in the folder")
         self._state.execute("CREATE TEMP TABLE IF NOT EXISTS present (path PRIMARY KEY)")
         self._state.execute("DELETE FROM present")
-        for path, _ in files_under(self._root, lambda reason: None):
+        for path in _paths_under(self._root):
             if path.startswith(self._own) and _DRAFT.fullmatch(os.path.basename(path)):
                 os.unlink(path)  # A pull was killed while it wrote this.
             elif not path.endswith((_ESTIMATE, os.path.join(PULL_STATE_FOLDER, LISTED_JOBS_FILE))):
@@ -157,7 +158,8 @@ class ReportFolder:
         for report in reports:
             if not (report.ci and is_measured(report)):
                 continue
-            claim, job = claim_of(report), job_of(report)
+            claim = claim_of(report)
+            job = job_of(report)
             row = {
                 "path": name,
                 "claim": _CLAIM.dump_json(claim),
@@ -189,7 +191,12 @@ class ReportFolder:
 
     def _stem(self, job: PastJob) -> str:
         folder = _folder_name(job.ci.platform, job.ci.repository or "", job.repository_key)
-        return os.path.join(self._own, folder, iso_time(job.start)[:7], str(job.id))
+        return os.path.join(self._own, folder, iso_month(job.start), str(job.id))
+
+
+def _paths_under(folder: str) -> Iterator[str]:
+    """What cannot be listed is passed over."""
+    return (path for path, _ in files_under(folder, lambda reason: None))
 
 
 def _folder_name(platform: str, repository_name: str, key: str) -> str:
@@ -218,6 +225,35 @@ class LeftOut:
         self.first_reason = self.first_reason or reason
 
 
+class _Guesses:
+    """Limits the requests for artifacts that may be anything. A family that has held a report gets more of them."""
+
+    def __init__(self, misses_a_family: int) -> None:
+        self._misses_a_family = misses_a_family
+        self._misses_left = _MISSING_FAMILIES * misses_a_family
+        self._misses: collections.Counter[str] = collections.Counter()
+        self._proven: set[str] = set()
+
+    def allow(self, artifact: Artifact) -> bool:
+        if artifact.family is None:
+            return True
+        if artifact.family in self._proven:
+            return self._misses[artifact.family] < 5 * self._misses_a_family
+        # Every family gets one try while there are not too many, so that a common one cannot crowd the others out.
+        is_new = artifact.family not in self._misses and len(self._misses) < 5 * _MISSING_FAMILIES
+        return is_new or (self._misses_left > 0 and self._misses[artifact.family] < self._misses_a_family)
+
+    def note(self, artifact: Artifact, *, was_right: bool) -> None:
+        if artifact.family is None:
+            return
+        if was_right:
+            self._proven.add(artifact.family)
+            del self._misses[artifact.family]
+        else:
+            self._misses[artifact.family] += 1
+            self._misses_left -= 1
+
+
 class Downloader:
     def __init__(self, platform: Platform, state: PullState, progress: Progress) -> None:
         self._platform = platform
@@ -238,16 +274,7 @@ class Downloader:
             if not self._state.one(query, str(artifact.run_id), repository.key, since):
                 continue
             try:
-                reports: list[Report] | None = []
-                if guesses.allow(artifact):
-                    reports = self._reports(repository, artifact)
-                    guesses.note(artifact, was_right=bool(reports))
-                self._keep(repository, artifact, reports or [])
-                # What came in place of a report may have been an error page, or have been cut short.
-                if reports is None and not self._state.has_failed(repository, artifact):
-                    self._state.postpone_artifact(repository, artifact)
-                else:
-                    self._state.finish_artifact(repository, artifact)
+                self._fetch(repository, artifact, guesses)
                 outages_in_a_row = 0
             except ServiceError as error:
                 self._state.postpone_artifact(repository, artifact)
@@ -261,6 +288,18 @@ class Downloader:
             self._progress.advance()
         if failure:
             raise failure
+
+    def _fetch(self, repository: Repository, artifact: Artifact, guesses: _Guesses) -> None:
+        reports: list[Report] | None = []
+        if guesses.allow(artifact):
+            reports = self._reports(repository, artifact)
+            guesses.note(artifact, was_right=bool(reports))
+        self._keep(repository, artifact, reports or [])
+        # What came in place of a report may have been an error page, or have been cut short.
+        if reports is None and not self._state.has_failed(repository, artifact):
+            self._state.postpone_artifact(repository, artifact)
+        else:
+            self._state.finish_artifact(repository, artifact)
 
     def _keep(self, repository: Repository, artifact: Artifact, reports: list[Report]) -> None:
         for report in filter(is_measured, reports):
@@ -293,35 +332,6 @@ class Downloader:
         return None if is_sure else []
 
 
-class _Guesses:
-    """Limits the requests for artifacts that may be anything. A family that has held a report gets more of them."""
-
-    def __init__(self, misses_a_family: int) -> None:
-        self._misses_a_family = misses_a_family
-        self._misses_left = _MISSING_FAMILIES * misses_a_family
-        self._misses: collections.Counter[str] = collections.Counter()
-        self._proven: set[str] = set()
-
-    def allow(self, artifact: Artifact) -> bool:
-        if artifact.family is None:
-            return True
-        if artifact.family in self._proven:
-            return self._misses[artifact.family] < 5 * self._misses_a_family
-        # Every family gets one try while there are not too many, so that a common one cannot crowd the others out.
-        is_new = artifact.family not in self._misses and len(self._misses) < 5 * _MISSING_FAMILIES
-        return is_new or (self._misses_left > 0 and self._misses[artifact.family] < self._misses_a_family)
-
-    def note(self, artifact: Artifact, *, was_right: bool) -> None:
-        if artifact.family is None:
-            return
-        if was_right:
-            self._proven.add(artifact.family)
-            del self._misses[artifact.family]
-        else:
-            self._misses[artifact.family] += 1
-            self._misses_left -= 1
-
-
 class _Copy(NamedTuple):
     """A report in the folder, or one that was downloaded and has no file yet."""
 
@@ -332,6 +342,13 @@ class _Copy(NamedTuple):
     repository_key: str | None = None
     job_id: int | None = None
     """Of the job that stored it, if the platform says."""
+
+
+class _Place(NamedTuple):
+    """The job that a report is taken to be of."""
+
+    job: PastJob
+    is_guess: bool
 
 
 class Matcher:
@@ -348,7 +365,8 @@ class Matcher:
         """The user's own reports that are of a listed run, but of none of its jobs."""
 
     def match(self, repositories: Sequence[Repository]) -> None:
-        self.left_out, self.unmatched = LeftOut(), 0
+        self.left_out = LeftOut()
+        self.unmatched = 0
         by_key = {repository.key: repository for repository in repositories}
         self._find_missing_run_ids()
         for run_id in self._run_ids():
@@ -377,11 +395,11 @@ class Matcher:
         self._state.execute("CREATE TEMP TABLE IF NOT EXISTS found (row_id INTEGER PRIMARY KEY, run_id)")
         for row_id, name, text in self._state.execute(query):
             claim = stored_claim(text)
-            around = (claim.start - 86400, claim.start + 60, claim.start, name)
-            jobs = self._state.jobs_where("start BETWEEN ? AND ? AND end >= ? AND repository_name = ?", *around)
+            condition = "start BETWEEN ? AND ? AND end >= ? AND repository_name = ?"
+            jobs = self._state.jobs_where(condition, claim.start - DAY, claim.start + 60, claim.start, name)
             run_ids = {job.run_id for job in jobs if attempts.may_be_of(claim, job.listed())}
             if len(run_ids) == 1:
-                self._state.execute("REPLACE INTO found VALUES (?, ?)", (row_id, str(*run_ids)))
+                self._state.execute("REPLACE INTO found VALUES (?, ?)", (row_id, str(run_ids.pop())))
         self._state.execute(
             "UPDATE measurements SET run_id = (SELECT run_id FROM found WHERE row_id = measurements.rowid) "
             "WHERE rowid IN (SELECT row_id FROM found)"
@@ -391,50 +409,44 @@ class Matcher:
     def _copies_by_repository(self, run_id: str, jobs: dict[str, list[PastJob]]) -> dict[str, list[_Copy]]:
         """Several servers may have a run with this id. What a pull has fetched is known to be its repository's."""
         found: dict[str, list[_Copy]] = collections.defaultdict(list)
-        own: dict[int, _Copy] = {}
+        own = []
         query = "SELECT rowid, claim, path FROM measurements WHERE run_id = ?"
-        for row_id, text, name in self._state.execute(query, (run_id,)) if jobs else ():
-            copy = _Copy(stored_claim(text), row_id, self._folder.path_of(name))
-            keys = [key for key in jobs if self._folder.is_pulled(copy.path or "", key)]
-            if keys:
-                found[keys[0]].append(copy._replace(repository_key=keys[0]))
+        stored = self._state.execute(query, (run_id,)) if jobs else ()
+        for row_id, text, name in stored:
+            path = self._folder.path_of(name)
+            key = next((key for key in jobs if self._folder.is_pulled(path, key)), None)
+            copy = _Copy(stored_claim(text), row_id, path, repository_key=key)
+            if key:
+                found[key].append(copy)
             else:
-                own[row_id] = copy
+                own.append(copy)
         query = "SELECT rowid, claim, artifact, repository, job_id FROM downloads WHERE run_id = ?"
         for row_id, text, artifact, key, job_id in self._state.execute(query, (run_id,)):
             found[key].append(_Copy(stored_claim(text), row_id, None, artifact, key, job_id))
         if own:
-            claims = [_in_run(copy.claim, run_id)._replace(position=row_id) for row_id, copy in own.items()]
-            listed = [(job.listed(), key) for key in jobs for job in jobs[key]]
-            keys_by_identity = {id(job): key for job, key in listed}
-            for pipeline in attempts.pipelines(claims, [job for job, _ in listed]):
-                if pipeline.listed:
-                    found[keys_by_identity[id(pipeline.listed[0])]] += [own[each.position] for each in pipeline.claims]
+            for key, copies in _by_repository(own, run_id, jobs):
+                found[key] += copies
         return found
 
     def _match_run(self, copies: list[_Copy], jobs: list[PastJob], *, is_open: bool) -> None:
         by_key = collections.defaultdict(list)
         for copy in copies:
             by_key[copy.claim.key].append(copy)
-        claims = [_as_said(copy) for copy in copies]
-        outermost = attempts.each_run_once(claims).claims
-        records = PipelineRecords(outermost, [job.listed() for job in jobs])
-        by_id = {job.ci.job_id: job for job in jobs}
-        places: dict[str, tuple[PastJob, bool]] = {}
-        for attempt in attempts.attempts_in(records, lists_every_job=True):
-            if attempt.listed:
-                places |= {claim.key: (by_id[attempt.ci.job_id], attempt.is_guess) for claim in attempt.claims}
+        outermost = attempts.each_run_once([_as_said(copy) for copy in copies]).claims
+        places = _places_of(outermost, jobs)
         by_recording = {claim.recording_id: places[claim.key] for claim in outermost if claim.key in places}
         counted = {claim.key for claim in outermost}
         for key, same_run in by_key.items():
             said = _as_said(same_run[0])
-            around = [by_recording[name] for name in said.enclosing_ids if name in by_recording]
-            place = places.get(key) if key in counted else next(iter(around), None)
+            if key in counted:
+                place = places.get(key)
+            else:  # It lies inside another run, and goes with that one.
+                place = next((by_recording[name] for name in said.enclosing_ids if name in by_recording), None)
             # While a run goes on, the job that a report is really of may not be listed yet.
             is_early = is_open or _is_of_a_later_attempt(said, jobs)
             is_stored = any(copy.path and copy.repository_key for copy in same_run)
             if place and (said.ci.job_id or is_stored or not is_early):
-                self._place(same_run, *place, counts=key in counted)
+                self._place(same_run, place.job, place.is_guess, counts=key in counted)
             else:
                 self._leave_unplaced(same_run, jobs[0], is_early=is_early)
 
@@ -443,9 +455,10 @@ class Matcher:
             if copy.path:
                 query = "UPDATE measurements SET job_repository = NULL, job = NULL WHERE rowid = ?"
                 self._state.execute(query, (copy.row_id,))
-                self.unmatched += not (is_early or copy.claim.ci.job_id)
+                if not (is_early or copy.claim.ci.job_id):
+                    self.unmatched += 1
             elif not is_early:
-                self.left_out.add(f"a report in the artifact {copy.artifact} fits no one job of run {a_job.run_id}")
+                self.left_out.add(_fits_no_job(copy, a_job.run_id))
 
     def _place(self, copies: list[_Copy], job: PastJob, is_guess: bool, *, counts: bool) -> None:
         """`copies` are of one run. Of those that a pull has fetched, the best is kept."""
@@ -455,16 +468,22 @@ class Matcher:
             row_ids += [copy.row_id for copy in fetched if copy.path]
         elif fetched:
             row_ids += self._store(fetched, job, is_guess)
-        for place, row_id in enumerate(row_ids):
-            listed = (server_of(job.ci), (job.ci.repository or "").lower(), job.ci.workflow or "", job.ci.job or "")
-            self._state.execute(
-                "UPDATE measurements SET server = ?, repository_name = ?, listed_workflow = ?, listed_name = ?, "
-                "job_repository = ?, job = ?, label = ?, trusted = ?, counts = ?, is_guess = ? WHERE rowid = ?",
-                (
-                    *(*listed, job.repository_key, job.id, job.ci.runner_label),
-                    *(not job.from_fork, counts and place == 0, is_guess, row_id),
-                ),
-            )
+        for row_id in row_ids:
+            columns = {
+                "server": server_of(job.ci),
+                "repository_name": job.repository_name,
+                "listed_workflow": job.ci.workflow or "",
+                "listed_name": job.ci.job or "",
+                "job_repository": job.repository_key,
+                "job": job.id,
+                "label": job.ci.runner_label,
+                "trusted": not job.from_fork,
+                "counts": counts,
+                "is_guess": is_guess,
+            }
+            changes = ", ".join(f"{name} = ?" for name in columns)
+            self._state.execute(f"UPDATE measurements SET {changes} WHERE rowid = ?", (*columns.values(), row_id))
+            counts = False  # The further rows are copies of the first.
 
     def _store(self, fetched: list[_Copy], job: PastJob, is_guess: bool) -> list[int]:
         """Returns the report's row in the index, unless it was refused."""
@@ -484,10 +503,11 @@ class Matcher:
 
     def _refusal(self, copy: _Copy, job: PastJob) -> str | None:
         """Only a report that names the run, and that no fork made, is believed against its own times."""
-        said, claim = without_listing(copy.claim.ci), copy.claim
+        claim = copy.claim
+        said = without_listing(claim.ci)
         names_its_job = said.run_id and (said.job_id or said.job == job.ci.job)
         if not (is_during(claim, job.listed()) or (names_its_job and not job.from_fork)):
-            return f"a report in the artifact {copy.artifact} fits no one job of run {job.run_id}"
+            return _fits_no_job(copy, job.run_id)
         if job.from_fork and (is_absurd(claim) or self._is_in_another_run(claim, job)):
             return f"a fork's report in the artifact {copy.artifact} cannot be that of its job"
         return None
@@ -500,28 +520,41 @@ class Matcher:
 
     def _up_to_date(self, copy: _Copy, path: str, job: PastJob, is_guess: bool) -> int:
         """Writes the file unless it has the job and the price that it should. Returns its row in the index."""
-        report = None
         listing = copy.claim.ci.listing if copy.path else None
-        if listing is None:
-            report = self._report_of(copy)
-        has_pulls_price = listing.gave_price if listing else bool(copy.path and report and _has_old_price(report))
-        price = copy.claim.usd_per_minute
-        is_own_price = price is not None and not has_pulls_price and not job.from_fork
-        if not is_own_price:
-            price = self._runners.price_of(job, otherwise=price if has_pulls_price else None)
+        price, gave_price = self._price_for(copy, job)
         listed = job.listed().model_copy(update={"is_guess": is_guess})
         ci = with_listing(without_listing(copy.claim.ci), listed, is_trusted=not job.from_fork)
-        gave_price = price is not None and not is_own_price
         as_stored = _listed_at(ci, listing.written_unix_seconds if listing else 0.0, gave_price)
         if (copy.path, vars(copy.claim.ci), copy.claim.usd_per_minute) == (path, vars(as_stored), price):
             return copy.row_id
         ci = _listed_at(ci, time.time(), gave_price)
-        return self._folder.write_measured(path, _with_job(report or self._report_of(copy), ci, price))
+        return self._folder.write_measured(path, _with_job(self._report_of(copy), ci, price))
+
+    def _price_for(self, copy: _Copy, job: PastJob) -> tuple[float | None, bool]:
+        """The price that the report should have, and whether it is a pull's. Its own stays, unless a fork made it."""
+        stored = copy.claim.usd_per_minute
+        if self._has_pulls_price(copy):
+            price = self._runners.price_of(job, otherwise=stored)
+        elif stored is None or job.from_fork:
+            price = self._runners.price_of(job)
+        else:
+            return stored, False
+        return price, price is not None
+
+    def _has_pulls_price(self, copy: _Copy) -> bool:
+        if not copy.path:
+            return False
+        listing = copy.claim.ci.listing
+        return listing.gave_price if listing else _has_old_price(load_report(copy.path))
 
     def _report_of(self, copy: _Copy) -> Report:
         if copy.path:
             return load_report(copy.path)
         return Report.model_validate_json(self._state.one("SELECT report FROM downloads WHERE rowid = ?", copy.row_id))
+
+
+def _fits_no_job(copy: _Copy, run_id: int) -> str:
+    return f"a report in the artifact {copy.artifact} fits no one job of run {run_id}"
 
 
 def _listed_at(ci: CiJob, unix_seconds: float, gave_price: bool) -> CiJob:
@@ -531,8 +564,29 @@ def _listed_at(ci: CiJob, unix_seconds: float, gave_price: bool) -> CiJob:
     return ci.model_copy(update={"listing": listing})
 
 
-def _in_run(claim: Claim, run_id: str) -> Claim:
-    return claim._replace(ci=claim.ci.model_copy(update={"run_id": run_id}))
+def _by_repository(own: list[_Copy], run_id: str, jobs: dict[str, list[PastJob]]) -> Iterator[tuple[str, list[_Copy]]]:
+    """The user's own reports of a run, with the key of the repository whose jobs are in one pipeline with them."""
+    claims = []
+    for position, copy in enumerate(own):
+        ci = copy.claim.ci.model_copy(update={"run_id": run_id})
+        claims.append(copy.claim._replace(ci=ci, position=position))
+    listed = [(job.listed(), key) for key in jobs for job in jobs[key]]
+    for pipeline in attempts.pipelines(claims, [job for job, _ in listed]):
+        if pipeline.listed:
+            key = next(key for job, key in listed if job is pipeline.listed[0])
+            yield key, [own[claim.position] for claim in pipeline.claims]
+
+
+def _places_of(claims: list[Claim], jobs: list[PastJob]) -> dict[str, _Place]:
+    """By the key of each claim that fits a job. `claims` are one for each run."""
+    by_id = {job.ci.job_id: job for job in jobs}
+    records = PipelineRecords(claims, [job.listed() for job in jobs])
+    places = {}
+    for attempt in attempts.attempts_in(records, lists_every_job=True):
+        if attempt.listed:
+            for claim in attempt.claims:
+                places[claim.key] = _Place(by_id[attempt.ci.job_id], attempt.is_guess)
+    return places
 
 
 def _as_said(copy: _Copy) -> Claim:
@@ -563,7 +617,8 @@ def _with_job(report: Report, ci: CiJob, usd_per_minute: float | None) -> Report
         options = recording.header.options
         if usd_per_minute != report.price_per_minute:
             options = {name: text for name, text in options.items() if name != "price_per_minute"}
-            options |= {} if usd_per_minute is None else {"price_per_minute": f"{usd_per_minute:.10f}"}
+            if usd_per_minute is not None:
+                options["price_per_minute"] = f"{usd_per_minute:.10f}"
         header = recording.header.model_copy(update={"ci": ci, "options": options})
         recording = recording.model_copy(update={"header": header})
     return report.model_copy(update={"ci": ci, "recording": recording, "price_per_minute": usd_per_minute})
