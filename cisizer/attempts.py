@@ -17,7 +17,7 @@ import enum
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -97,8 +97,7 @@ class Attempt:
         """What the API, or a report of the whole job, says."""
         if self.listed and self.listed.ci.status:
             return self.listed.ci.status
-        statuses = {claim.job_status for claim in self.claims}
-        return next((status for status in (*FAILED, "success") if status in statuses), None)
+        return worst_status({claim.job_status for claim in self.claims})
 
     @property
     def status(self) -> str | None:
@@ -168,12 +167,14 @@ class PipelineRecords(NamedTuple):
     @property
     def repository(self) -> str | None:
         """The newest name for it. The API lists old jobs under the name that the repository has now."""
-        names = [(math.inf, job.ci.repository) for job in self.listed]
-        for claim in self.claims:
-            names.append(
-                (claim.rank.scored_unix_seconds + 1e10 if _job_in(claim) else claim.start, claim.ci.repository)
-            )
-        return max((each for each in names if each[1]), default=(0, None))[1]
+        listed = [job.ci.repository for job in self.listed if job.ci.repository]
+        if listed:
+            return max(listed)
+        named = [claim for claim in self.claims if claim.ci.repository]
+        pulled = [(claim.rank.scored_unix_seconds, claim.ci.repository) for claim in named if _job_in(claim)]
+        recorded = [(claim.start, claim.ci.repository) for claim in named]
+        _, name = max(pulled or recorded, default=(0, None))
+        return name
 
 
 def claim_of(report: Report, position: int = 0) -> Claim:
@@ -194,9 +195,14 @@ def claim_of(report: Report, position: int = 0) -> Claim:
     )
 
 
+def worst_status(statuses: Collection[str | None]) -> str | None:
+    return next((status for status in (*FAILED, "success") if status in statuses), None)
+
+
 def ties_of(record: Claim | ListedJob) -> list[str]:
     """Records that share none of these have no bearing on each other, so a large pile can be reconciled in batches."""
-    ci, ties = record.ci, []
+    ci = record.ci
+    ties = []
     if ci.run_id:
         ties.append(f"pipeline {ci.platform} {ci.run_id}")
     if ci.job_id:
@@ -204,7 +210,9 @@ def ties_of(record: Claim | ListedJob) -> list[str]:
     if isinstance(record, ListedJob):
         return ties + [f"run {key}" for key in record.run_keys]
     ties += [f"recording {name}" for name in (*record.enclosing_ids, record.recording_id) if name]
-    return ties if ci.run_id and record.recording_id else [*ties, f"run {record.key}"]
+    if not (ci.run_id and record.recording_id):
+        ties.append(f"run {record.key}")
+    return ties
 
 
 def doubts_about_runs(tied_runs: int, guessed_runs: int) -> list[str]:
@@ -273,20 +281,26 @@ def best_copies(claims: Iterable[Claim]) -> tuple[list[Claim], int]:
     for claim in claims:
         # An estimate's id is made from its job's, which another server may have too.
         copies[claim.key, "" if claim.measured else server_of(claim.ci)].append(claim)
-    best, tied = [], 0
+    best = []
+    tied = 0
     for same_run in copies.values():
         if len(same_run) > 1:
             same_run.sort(key=_merit, reverse=True)
             tied += any(same_run[0].rank.is_tied_with(other.rank) for other in same_run[1:])
         best.append(_merged(same_run))
-    best.sort(key=lambda claim: (claim.start, claim.key))
+    best.sort(key=_time_order)
     return best, tied
+
+
+def _time_order(claim: Claim) -> tuple[float, str]:
+    return claim.start, claim.key
 
 
 def _merit(claim: Claim) -> tuple[CopyRank, float, str]:
     """A copy that `pull` wrote knows more, and the newer knows better. The text makes any other choice the same."""
     listing = claim.ci.listing
-    return claim.rank, listing.written_unix_seconds if listing else -1.0, repr(claim[1:])
+    written_unix_seconds = listing.written_unix_seconds if listing else -1.0
+    return claim.rank, written_unix_seconds, repr(tuple(claim._replace(position=0)))
 
 
 def _merged(copies: list[Claim]) -> Claim:
@@ -355,16 +369,20 @@ def pipelines(claims: Sequence[Claim], listed: Sequence[ListedJob] = ()) -> list
     if len(claims) == 1 and not listed:
         return [PipelineRecords(list(claims), [])]
     by_key: dict[_PipelineKey, list[Claim | ListedJob]] = collections.defaultdict(list)
-    for record in PipelineRecords(list(_with_run_ids(claims, listed)), list(listed)).records:
+    records: list[Claim | ListedJob] = [*_with_run_ids(claims, listed), *listed]
+    for record in records:
         by_key[_pipeline_key(record.ci)].append(record)
     by_run_id: dict[tuple[str, str], dict[_PipelineKey, PipelineRecords]] = collections.defaultdict(dict)
+    # The keys that say the most come first, so that a vague one finds the pipelines that it may be of.
     for key in sorted(by_key, key=lambda key: (not key.server, not key.repository, key)):
         known = by_run_id[key.platform, key.run_id]
         is_vague = key.run_id and not (key.server and key.repository)
         homes = [home for its_key, home in known.items() if key.may_be(its_key)] if is_vague else []
         if not homes:
             homes = [known.setdefault(key, PipelineRecords([], []))]
-        for record, home in [(record, _nearest(homes, record)) for record in by_key[key]]:
+        # All choose before any is added, so that their order does not matter.
+        chosen = [_nearest(homes, record) for record in by_key[key]]
+        for record, home in zip(by_key[key], chosen, strict=True):
             if isinstance(record, Claim):
                 home.claims.append(record)
             else:
@@ -439,11 +457,12 @@ def attempts_in(
 
     Records that name no pipeline repeat each other only if the caller knows that they are of one.
     """
-    claims = sorted(pipeline.claims, key=lambda claim: (claim.start, claim.key))
+    claims = sorted(pipeline.claims, key=_time_order)
     by_id = _listed_attempts(claims, pipeline.listed)
     attempts = list(by_id.values())
     by_run_key = {key: attempt for attempt in attempts if attempt.listed for key in attempt.listed.run_keys}
-    homeless, estimates = [], []
+    homeless = []
+    estimates = []
     for claim in claims:
         if not claim.measured:
             estimates.append(claim)
@@ -515,7 +534,7 @@ def _listed_attempts(claims: list[Claim], listed: list[ListedJob]) -> dict[objec
 
 
 def _complete_claims(attempt: Attempt) -> None:
-    attempt.claims.sort(key=lambda claim: (claim.start, claim.key))
+    attempt.claims.sort(key=_time_order)
     job = attempt.listed
     if job:
         attempt.claims = [
@@ -524,16 +543,23 @@ def _complete_claims(attempt: Attempt) -> None:
         ]
 
 
+class _Choice(NamedTuple):
+    claim: Claim
+    by_name: list[Attempt]
+    """The attempts that its name fits."""
+
+
 def _match_by_name_and_time(
     claims: list[Claim], attempts: list[Attempt], lists_every_job: bool, was_pulled: bool
 ) -> list[Claim]:
     """Gives each claim to the listed attempt that it fits best. Returns those that fit none."""
-    named = [(claim, _fitting_by_name(claim, attempts, lists_every_job)) for claim in claims]
+    choices = [_Choice(claim, _fitting_by_name(claim, attempts, lists_every_job)) for claim in claims]
     # Those with the least choice go first, so that another does not take their only job. Those that go by time alone
     # come last, and choose among the jobs that no other name has taken.
-    named.sort(key=lambda choice: (not choice[1], len(choice[1]), -choice[0].seconds))
-    homeless, rivalries = [], []
-    for claim, by_name in named:
+    choices.sort(key=lambda choice: (not choice.by_name, len(choice.by_name), -choice.claim.seconds))
+    homeless = []
+    rivalries = []
+    for claim, by_name in choices:
         fitting = by_name or _fitting_by_time(claim, attempts, lists_every_job or was_pulled)
         if not fitting:
             homeless.append(claim)
@@ -546,7 +572,7 @@ def _match_by_name_and_time(
         is_alike = (best.status, best.ci.runner_label) == (other.status, other.ci.runner_label)
         if not (other.claims and is_alike):
             best.is_guess = True
-    return sorted(homeless, key=lambda claim: (claim.start, claim.key))
+    return sorted(homeless, key=_time_order)
 
 
 def _possible_jobs(claim: Claim, attempts: list[Attempt]) -> dict[Attempt, ListedJob]:
@@ -615,7 +641,8 @@ def _overlaps(one: Claim | ListedJob, other: Claim | ListedJob) -> bool:
 
 def is_named_alike(name: str | None, listed_name: str | None) -> bool:
     """`unit-tests` may be listed as `Unit tests`, `unit-tests (3.12)` or `caller / unit-tests`, or be cut short."""
-    own, listed = _letters(name or ""), listed_name or ""
+    own = _letters(name or "")
+    listed = listed_name or ""
     if listed.endswith("...") and _letters(listed) and own.startswith(_letters(listed)):
         return True
     without_caller = listed.partition(" / ")[2]
@@ -659,7 +686,10 @@ def _unlisted_attempts(claims: list[Claim]) -> list[Attempt]:
             by_name[name, claim.ci.attempt].append(claim)
     attempts = list(by_id.values())
     for (name, _), same_name in by_name.items():
-        attempts += _jobs_of_one_name(same_name) if isinstance(name, Job) else [_attempt_of(same_name)]
+        if isinstance(name, Job):
+            attempts += _jobs_of_one_name(same_name)
+        else:  # The name is that of a runner that had only this job.
+            attempts.append(_attempt_of(same_name))
     return attempts
 
 
@@ -669,17 +699,26 @@ def _attempt_of(claims: list[Claim]) -> Attempt:
     return attempt
 
 
+class _Unfinished(NamedTuple):
+    """A job that may have a further part."""
+
+    end: float
+    """Of its last part so far."""
+    place: int
+    """In the list of attempts."""
+
+
 def _jobs_of_one_name(claims: list[Claim]) -> list[Attempt]:
     """A report is taken for the next part of a job whose last part has just ended on the same runner."""
     attempts: list[Attempt] = []
-    # For each runner, the jobs that may have a further part: the end of each one's last, and its place in `attempts`.
-    unfinished: dict[object, list[tuple[float, int]]] = collections.defaultdict(list)
+    unfinished: dict[object, list[_Unfinished]] = collections.defaultdict(list)
     for claim in claims:
         ends = unfinished[claim.machine, claim.ci.runner_name]
-        ended = bisect.bisect(ends, (claim.start + 1, len(attempts)))
-        just_ended = ended - bisect.bisect(ends, (claim.start - _LONGEST_PAUSE_SECONDS, -1))
+        # How many of them have ended by now, give or take a second, and how many did so within a pause.
+        ended = bisect.bisect_right(ends, claim.start + 1, key=lambda job: job.end)
+        just_ended = ended - bisect.bisect_left(ends, claim.start - _LONGEST_PAUSE_SECONDS, key=lambda job: job.end)
         if just_ended:
-            _, place = ends.pop(ended - 1)
+            place = ends.pop(ended - 1).place
             attempts[place].is_guess |= just_ended > 1 or claim.has_failed
         else:
             place = len(attempts)
@@ -687,7 +726,7 @@ def _jobs_of_one_name(claims: list[Claim]) -> list[Attempt]:
             attempts[place].is_guess = ended > 0
         attempts[place].claims.append(claim)
         if not (claim.has_failed or claim.job_status):
-            bisect.insort(ends, (claim.end, place))
+            bisect.insort(ends, _Unfinished(claim.end, place))
     return attempts
 
 
@@ -759,11 +798,14 @@ def _pair(earlier: list[Attempt], new: list[Attempt]) -> None:
     # One that passed is seldom run again alone, or beside one that failed. The new one may be a namesake instead.
     is_gitlab = new[0].ci.platform == "gitlab"
     may_be_namesakes = is_gitlab or any(attempt.status in FAILED for attempt in earlier)
-    by_name = sorted(repeated, key=lambda attempt: _own_name(attempt) or "")
-    for old, again in zip(by_name, sorted(new, key=lambda attempt: _own_name(attempt) or ""), strict=False):
+    for old, again in zip(_in_order_of_name(repeated), _in_order_of_name(new), strict=False):
         old.is_repeated = True
         old.is_guess |= is_guess or (may_be_namesakes and old.status not in FAILED and not old.listed)
         again.earlier = old
+
+
+def _in_order_of_name(attempts: list[Attempt]) -> list[Attempt]:
+    return sorted(attempts, key=lambda attempt: _own_name(attempt) or "")
 
 
 class Kinship(enum.IntEnum):
@@ -785,6 +827,7 @@ def kinship(earlier: CiJob, own: Job) -> Kinship | None:
     is_same_workflow = (job.repository, job.workflow) == (own.repository, own.workflow)
     if may_lack_caller and is_same_workflow and own.name.endswith(f" / {job.name}"):
         return Kinship.WITHOUT_CALLER
-    if Job() in (job, own):
+    if job == Job() or own == Job():
         return Kinship.UNNAMED
-    return Kinship.SAME_NAME if job.name == own.name and Job(name=own.name) in (job, own) else None
+    one_has_only_a_name = not (job.repository or job.workflow) or not (own.repository or own.workflow)
+    return Kinship.SAME_NAME if job.name == own.name and one_has_only_a_name else None

@@ -19,6 +19,7 @@ from cisizer.options.settings import Settings
 from cisizer.report.base import Model
 from cisizer.report.identity import Job, ListedJob, assumes_its_zone, has_failed, job_named_by
 from cisizer.report.model import Comparison, Credit, Limit, Location, Report
+from cisizer.report.recording import CiJob
 from cisizer.report.shelf import Shelf
 from cisizer.scoring.slips import budget_slips
 from cisizer.text import counted, well_formed
@@ -147,7 +148,7 @@ def summarize_pipeline(
     jobs = [_job(row, judged, pile) for row, judged in zip(rows, verdicts, strict=True)]
     jobs = _with_blame(jobs, [judged.change for judged in verdicts], limits, totals)
     wasted = [attempt for attempt in found if attempt.is_repeated and attempt.claims]
-    ci = next((claim.ci for claim in claims if claim.ci.run_id), claims[0].ci if claims else attempts.NO_CI)
+    ci = _ci_of_the_pipeline(claims)
     return Pipeline(
         repository=ci.repository,
         workflow=ci.workflow,
@@ -172,6 +173,14 @@ def summarize_pipeline(
         credits=list(dict.fromkeys(credit for each in figures for credit in each.credits)),
         warnings=warnings,
     )
+
+
+def _ci_of_the_pipeline(claims: list[Claim]) -> CiJob:
+    """The first account that names the pipeline, or else the first of all."""
+    for claim in claims:
+        if claim.ci.run_id:
+            return claim.ci
+    return claims[0].ci if claims else attempts.NO_CI
 
 
 class _Pile:
@@ -211,7 +220,8 @@ class _Pile:
         """The one that began last, with the reports that name none. Also a warning if there are others."""
         found = [each for each in attempts.pipelines(self.runs.claims, self._listed) if each.claims]
         named = sorted((each for each in found if each.run_id), key=lambda each: (each.start, each.run_id))
-        own = [*named[-1:], *(each for each in found if not each.run_id)]
+        newest = named[-1:]
+        own = newest + [each for each in found if not each.run_id]
         claims = [claim for each in own for claim in each.claims]
         records = PipelineRecords(claims, [job for each in own for job in each.listed])
         if len(named) <= 1:
@@ -345,23 +355,27 @@ def _with_blame(
         if excess_kwh <= NEGLIGIBLE:
             blamed |= dict.fromkeys(grown, "growth")
         else:
-            blamed.setdefault(max(range(len(jobs)), key=lambda place: getattr(jobs[place], limit.name)), "size")
+            heaviest = max(range(len(jobs)), key=lambda place: getattr(jobs[place], limit.name))
+            blamed.setdefault(heaviest, "size")
     return [job.model_copy(update={"blamed_for": blamed.get(place)}) for place, job in enumerate(jobs)]
 
 
 def _rows(found: list[Attempt]) -> list[_Row]:
     rows: dict[object, _Row] = collections.defaultdict(lambda: _Row([], []))
     for attempt in found:
-        for claim in [] if attempt.is_repeated else attempt.claims:
+        if attempt.is_repeated:
+            continue
+        for claim in attempt.claims:
             row = rows[job_named_by(claim.ci) if claim.ci.job else attempt]
             row.claims.append(claim)
-            if attempt not in row.attempts[-1:]:
+            if not row.attempts or row.attempts[-1] is not attempt:
                 row.attempts.append(attempt)
     return list(rows.values())
 
 
 def _job(row: _Row, judged: _Judged, pile: _Pile) -> PipelineJob:
-    attempt, first = row.attempts[0], row.claims[0]
+    attempt = row.attempts[0]
+    first = row.claims[0]
     is_whole_job = len(row.attempts) == 1 and len(row.claims) == len(attempt.claims)
     totals = pile.totals(row.claims)
     warnings = (warning for claim in row.claims for warning in pile.shelf[claim.position].warnings)
@@ -387,10 +401,10 @@ def _status(row: _Row) -> str | None:
     """The worst of its attempts. If nothing says how the job ended, it is that of its commands."""
     statuses = {attempt.stated_status for attempt in row.attempts}
     if None in statuses:
-        statuses |= {
-            "failure" if claim.exit_status else "success" for claim in row.claims if claim.exit_status is not None
-        }
-    return next((status for status in (*attempts.FAILED, "success") if status in statuses), None)
+        for claim in row.claims:
+            if claim.exit_status is not None:
+                statuses.add("failure" if claim.exit_status else "success")
+    return attempts.worst_status(statuses)
 
 
 def _guessed_runs(found: list[Attempt]) -> int:
@@ -412,5 +426,9 @@ def _missing_attempts(found: list[Attempt]) -> list[str]:
 
 def _default_zone_warnings(figures: list[_Figures]) -> list[str]:
     zones = [each.assumed_zone for each in figures if each.assumed_zone]
-    advice = "because nothing said where they ran: set --carbon-zone"
-    return [f"{len(zones)} of the {len(figures)} reports use the default zone, {zones[0]}, {advice}"] if zones else []
+    if not zones:
+        return []
+    return [
+        f"{len(zones)} of the {len(figures)} reports use the default zone, {zones[0]}, "
+        "because nothing said where they ran: set --carbon-zone"
+    ]

@@ -40,8 +40,9 @@ def pipeline_command(
     pipeline = _sum_on_gitlab(paths, settings) if gitlab else _sum_files(paths, settings)
     if pipeline is None:
         return
-    for warning in pipeline.warnings if output_format != "text" else ():
-        log.warning(warning)
+    if output_format != "text":  # The text shows them itself.
+        for warning in pipeline.warnings:
+            log.warning(warning)
     show(render(pipeline, output_format), output_path(output))
     raise typer.Exit(LIMIT_EXCEEDED if pipeline.exceeds_a_limit else 0)
 
