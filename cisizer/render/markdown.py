@@ -23,8 +23,6 @@ def render(report: Report, written_to: str | None = None) -> str:
     status = summary_text.status(report)
     found = finding(report)
     programs = summary_text.program_rows(report)
-    closing = [*summary_text.method(report), ("Report written to", written_to)]
-    method = " · ".join(f"{name} {value}" for name, value in closing if value)
     blocks = [
         f"### {summary_text.result(report)}",
         summary_text.joined(status and f"**{status}**", found and escape(found), separator=" "),
@@ -34,7 +32,7 @@ def render(report: Report, written_to: str | None = None) -> str:
         power_chart.chart(report),
         table(summary_text.PROGRAM_COLUMNS, programs) if programs else None,
         bullets(summary_text.details(report)),
-        f"<sub>{escape(method)} · cisizer</sub>",
+        footer([*summary_text.method(report), ("Report written to", written_to)]),
     ]
     return summary_text.joined(*blocks, separator="\n\n") + "\n"
 
@@ -97,3 +95,8 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns
 
 def bullets(facts: Sequence[tuple[str, str | None]]) -> str:
     return "\n".join(f"- **{name}:** {escape(value.removesuffix('.'))}." for name, value in facts if value)
+
+
+def footer(facts: summary_text.Facts) -> str:
+    parts = [f"{name} {value}" for name, value in facts if value]
+    return f"<sub>{escape(' · '.join([*parts, 'cisizer']))}</sub>"

@@ -46,16 +46,15 @@ def _headline(pipeline: Pipeline) -> str:
 
 def _sentences(pipeline: Pipeline) -> list[str]:
     """They hold no text of a user's."""
-    statuses = [job.status for job in pipeline.jobs]
-    unmeasured = [job.status for job in pipeline.not_measured]
-    failed = (statuses + unmeasured).count("failure")
-    cancelled = (statuses + unmeasured).count("cancelled")
+    statuses = [job.status for job in pipeline.jobs] + [job.status for job in pipeline.not_measured]
+    failed = statuses.count("failure")
+    cancelled = statuses.count("cancelled")
     sentences = [f"{counted(failed, 'job')} failed."] if failed else []
     if cancelled:
         sentences.append(f"{counted(cancelled, 'job')} {'was' if cancelled == 1 else 'were'} cancelled.")
     if pipeline.change_percent is not None:
         compared = pipeline.compared_jobs
-        subject = "The jobs" if compared == len(statuses) else f"The {counted(compared, 'job')} with a baseline"
+        subject = "The jobs" if compared == len(pipeline.jobs) else f"The {counted(compared, 'job')} with a baseline"
         aside = verdict_text.noise_aside(pipeline.change_percent, pipeline.noise_percent)
         sentences.append(f"{subject} did {verdict_text.more_or_less(pipeline.change_percent)} the baseline{aside}.")
         if pipeline.baseline_runs == 1:
@@ -84,16 +83,17 @@ def _increases(pipeline: Pipeline) -> list[tuple[str, str]]:
     for job in _grown(pipeline):
         if (job.change_percent or 0) > (job.noise_percent or 0):
             found = f". Most of it is {verdict_text.where(job.location)}" if job.location else ""
-            facts.append(
-                ("Increase", f"{_short(job.name)} did {units.percent(job.change_percent or 0)} more work{found}")
-            )
+            more = units.percent(job.change_percent or 0)
+            facts.append(("Increase", f"{_short(job.name)} did {more} more work{found}"))
     return facts
 
 
 def _added_kwh(job: PipelineJob) -> float:
     """0 for a job that grew little."""
     percent = job.change_percent or 0
-    return job.energy_kwh * percent / (100 + percent) if percent >= _GROWN_PERCENT or job.blamed_for == "growth" else 0
+    if percent < _GROWN_PERCENT and job.blamed_for != "growth":
+        return 0
+    return job.energy_kwh * percent / (100 + percent)
 
 
 def _short(name: str) -> str:
@@ -131,17 +131,17 @@ def _warnings(pipeline: Pipeline) -> list[str]:
             names.setdefault(shortened(warning, 400), {})[job.name] = None
     lines = []
     for warning, (first, *others) in names.items():
-        lines.append(f"In {_short(first)}{f' and {len(others)} more' if others else ''}: {warning}")
+        and_others = f" and {len(others)} more" if others else ""
+        lines.append(f"In {_short(first)}{and_others}: {warning}")
     more = len(lines) - _MOST_WARNINGS
     return lines[:_MOST_WARNINGS] + ([f"{more:,} more are in the JSON"] if more > 0 else [])
 
 
-def _method(pipeline: Pipeline) -> list[tuple[str, str | None]]:
+def _method(pipeline: Pipeline) -> summary_text.Facts:
     methods = ", ".join(pipeline.methodologies[:3]) + (" and others" if pipeline.methodologies[3:] else "")
-    publishers = map(summary_text.publisher, pipeline.credits)
     return [
         ("Method", shortened(f"{methods}, confidence {', '.join(pipeline.confidences)}", 500) if methods else None),
-        ("Data", shortened("; ".join(dict.fromkeys(publishers)), 1000)),
+        ("Data", shortened(summary_text.publishers(pipeline.credits), 1000)),
     ]
 
 
@@ -179,7 +179,10 @@ def _text(pipeline: Pipeline) -> str:
     lines = _opening(pipeline)
     if rows:
         lines += ["", *plain.table(("Job", "Status", "Time", *_columns(pipeline)), rows, text_columns=2)]
-    return plain.page(lines + (["", *plain.facts(facts)] if any(value for _, value in facts) else []))
+    closing = plain.facts(facts)
+    if closing:
+        lines += ["", *closing]
+    return plain.page(lines)
 
 
 def _markdown(pipeline: Pipeline) -> str:
@@ -188,8 +191,7 @@ def _markdown(pipeline: Pipeline) -> str:
     commit = f"Commit {pipeline.commit}." if re.fullmatch(r"[0-9a-f]{7,64}", pipeline.commit or "") else None
     links = [_link(job) + _bracketed(_bad_ending(job)) for job in _named_missing(pipeline)]
     missing = _missing(pipeline.not_measured, links)
-    warnings = _warnings(pipeline)
-    method = " · ".join(f"{name} {value}" for name, value in _method(pipeline) if value)
+    job_warnings = "\n".join(f"- {markdown.escape(each)}." for each in _warnings(pipeline))
     above = [
         f"### {workflow}{_headline(pipeline)}",
         summary_text.joined(commit, *_sentences(pipeline), separator=" "),
@@ -199,10 +201,8 @@ def _markdown(pipeline: Pipeline) -> str:
     below = [
         missing and f"**Not measured, so not in the total:** {missing}.",
         markdown.bullets([("Warning", warning) for warning in pipeline.warnings]),
-        markdown.folded("Warnings from the jobs", "\n".join(f"- {markdown.escape(each)}." for each in warnings))
-        if warnings
-        else None,
-        f"<sub>{markdown.escape(summary_text.joined(method, 'cisizer', separator=' · '))}</sub>",
+        job_warnings and markdown.folded("Warnings from the jobs", job_warnings),
+        markdown.footer(_method(pipeline)),
     ]
     room = _MOST_CHARACTERS - sum(len(block or "") for block in above + below)
     return summary_text.joined(*above, *_tables(pipeline, room), *below, separator="\n\n") + "\n"
@@ -213,7 +213,8 @@ def _tables(pipeline: Pipeline, most_characters: int) -> list[str]:
     energy_title = "Energy (change in work)" if pipeline.compared_jobs else "Energy"
     head = f"| Job | {energy_title} | CO₂eq |\n| :-- | --: | --: |\n"
     jobs = _in_order(pipeline)
-    rows, characters = [], 0
+    rows = []
+    characters = 0
     for job in jobs:
         link = f"🔺 **{_link(job)}**" if job.blamed_for else _link(job)
         name = summary_text.joined(_ICONS.get(job.status or ""), link, _bad_ending(job), separator=" ")

@@ -110,14 +110,18 @@ def grid(report: Report | GridReport) -> str:
 
 def credits(report: Report | GridReport) -> str:
     """The main source of each kind of data. The JSON has them all."""
-    main: dict[str, str] = {}
+    main: dict[str, Credit] = {}
     for credit in report.credits:
-        main.setdefault(credit.used_for, publisher(credit))
-    return "; ".join(dict.fromkeys(main.values()))
+        main.setdefault(credit.used_for, credit)
+    return publishers(list(main.values()))
 
 
 def publisher(credit: Credit) -> str:
     return f"{credit.name} ({credit.licence})" if credit.licence else credit.name
+
+
+def publishers(credits: list[Credit]) -> str:
+    return "; ".join(dict.fromkeys(map(publisher, credits)))
 
 
 def shown_steps(report: Report, most: int = 40) -> list[Step]:

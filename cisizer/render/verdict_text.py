@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from cisizer import units
 from cisizer.render.summary_text import Facts, short
-from cisizer.report.model import Change, Changes, Comparison, Limit, Location
+from cisizer.report.model import Change, Changes, Comparison, Limit, Location, StepChanges
 
 _MOVERS = 3
 _MOST_STEPS = 40
@@ -80,7 +80,7 @@ def causes(comparison: Comparison) -> TextTable:
 
 def steps(comparison: Comparison) -> TextTable:
     """The steps in the job's order. If there are too many, only those whose energy changed most."""
-    by_change = sorted(comparison.steps, key=lambda step: -abs(step.energy_kwh.change))
+    by_change = _most_changed_first(comparison)
     shown = {step.name for step in by_change[:_MOST_STEPS]}
     rows = [
         (
@@ -91,24 +91,29 @@ def steps(comparison: Comparison) -> TextTable:
         for step in comparison.steps
         if step.name in shown
     ]
-    if rest := len(by_change) - len(shown):
+    rest = len(by_change) - len(shown)
+    if rest:
         rows.append((f"({rest} more in the JSON)", "", ""))
     return TextTable(("Step", "Time", "Energy"), rows if len(rows) > 1 else [])
 
 
 def in_brief(comparison: Comparison) -> Facts:
     """The causes and the steps as two lines, for a log, where nothing can be folded away."""
-    grams = ", ".join(f"{name} {signed(grams, units.mass)}" for name, grams in comparison.carbon_causes_gco2eq)
-    movers = sorted(comparison.steps, key=lambda step: -abs(step.energy_kwh.change))[:_MOVERS]
+    by_cause = ", ".join(f"{name} {signed(grams, units.mass)}" for name, grams in comparison.carbon_causes_gco2eq)
+    movers = _most_changed_first(comparison)[:_MOVERS]
     moved = [
         f"{short(step.name)}{_MARKS[step.only_in]} {signed(step.energy_kwh.change, units.energy)}"
         for step in movers
         if abs(step.energy_kwh.change) > comparison.energy_kwh.baseline / 100
     ]
     return [
-        ("Causes", f"{grams} (CO₂eq)" if comparison.carbon_gco2eq.change else None),
+        ("Causes", f"{by_cause} (CO₂eq)" if comparison.carbon_gco2eq.change else None),
         ("Steps", ", ".join(moved) if len(comparison.steps) > 1 else None),
     ]
+
+
+def _most_changed_first(comparison: Comparison) -> list[StepChanges]:
+    return sorted(comparison.steps, key=lambda step: -abs(step.energy_kwh.change))
 
 
 def notes(comparison: Comparison | None) -> Facts:
