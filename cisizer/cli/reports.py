@@ -151,7 +151,7 @@ def history_command(
     from cisizer.history import selection
     from cisizer.history.summarize import summarize
     from cisizer.history.teams import read_teams
-    from cisizer.render import history_text, statement
+    from cisizer.render import history_text, history_wording
     from cisizer.report.reader import Reader, progress
 
     rescoring = {"power_model": power_model or None, "embodied": None if embodied is None else str(embodied)}
@@ -175,14 +175,10 @@ def history_command(
     keep_inputs(html, paths)
     with progress(paths) as on_read:
         history = summarize(paths, Reader(on_read), chosen)
-    for notice in [*history_text.skip_notices(history), *history_text.doubts(history)]:
+    for notice in [*history_wording.skip_notices(history), *history_wording.doubts(history)]:
         log.warning(notice)
-    if html != output_path(output):
-        is_statement = output_format == "markdown"
-        show(
-            statement.render(history) if is_statement else history_text.render(history, output_format),
-            output_path(output),
-        )
+    if html != output_path(output):  # With `--html -`, the page takes the place of the usual output.
+        show(history_text.render(history, output_format), output_path(output))
     if html:
         from cisizer.render.history_page import page
 

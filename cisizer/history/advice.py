@@ -8,32 +8,22 @@ import collections
 import functools
 import math
 import re
-from collections.abc import Iterator, Sequence
-from statistics import fmean, median
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import fmean, median, mode
 from typing import NamedTuple
 
 from cisizer import units
 from cisizer.errors import InputError
 from cisizer.gate.location import locate
 from cisizer.history.changes import WorkStep
+from cisizer.history.results import Advice, JobChange, Priority, Waste, WasteRow
 from cisizer.history.run_store import RunStore
 from cisizer.history.runs import Run, Tariff
-from cisizer.history.totals import (
-    DAY_SECONDS,
-    Advice,
-    Cost,
-    JobChange,
-    Priority,
-    Row,
-    Waste,
-    WasteRow,
-    Window,
-    sum_of_costs,
-    totals_of,
-)
+from cisizer.history.totals import Cost, Row, Window, fields_of, names_of, sum_of_costs, totals_of
 from cisizer.options.settings import Settings
 from cisizer.report.base import utc
 from cisizer.report.identity import Job
+from providers.series import DAY, HOUR
 from static_tables.annual import typical_intensity
 from static_tables.regions import Region, regions_of
 from static_tables.runners import HostedRunner, hosted_runners
@@ -57,9 +47,8 @@ _LONGEST_SLIM_SECONDS = 12 * 60
 _GIB = 2**30
 
 LEAST_DAYS = 5
-_HOUR_SECONDS = 3600
-_LONGEST_SECONDS = 12 * _HOUR_SECONDS
-_SAME_START_SECONDS = 2 * _HOUR_SECONDS  # A matrix's jobs and a retry start within this of each other.
+_LONGEST_SECONDS = 12 * HOUR
+_SAME_START_SECONDS = 2 * HOUR  # A matrix's jobs and a retry start within this of each other.
 
 # Government and Chinese regions need a separate account, so they are never suggested.
 _SET_APART = re.compile(r"^(us-?gov|usdod|ussec|cn-|china)")
@@ -99,9 +88,8 @@ def advise(store: RunStore, jobs: Sequence[Row], window: Window) -> list[Advice]
         recent = recent_runs(store, row.job_identity, window)
         if recent.runs:
             found += [_runner_size(row.name, recent), _cleaner_hour(row.name, recent)]
-    for cloud_region, *figures in store.sums(
-        "cloud_region", after=window.start, only="cloud_region NOTNULL"
-    ).fetchall():
+    by_region = store.sums("cloud_region", after=window.start, only="cloud_region NOTNULL").fetchall()
+    for cloud_region, *figures in by_region:
         found.append(_cleaner_region(store, cloud_region, totals_of(figures).runs, window))
     given = [advice for advice in found if advice]
     savings = [each for each in given if each.runs >= LEAST_RUNS and each.saving_percent >= LEAST_SAVING_PERCENT]
@@ -157,12 +145,11 @@ def _smaller_runner(subject: str, sized: Sequence[Run], peak_bytes: int, recent:
     memory_share = min(1.0, (size.memory_bytes or now.allocated_bytes) / now.allocated_bytes)
 
     def saving(of_runs: Sequence[Run]) -> Cost:
-        return sum_of_costs(
-            [
-                _saving(run, run.energy_kwh_on(size.vcpus, memory_share), run.seconds_on(size.vcpus), size.tariff)
-                for run in of_runs
-            ]
-        )
+        costs = []
+        for run in of_runs:
+            kwh = run.energy_kwh_on(size.vcpus, memory_share)
+            costs.append(_saving(run, kwh, run.seconds_on(size.vcpus), size.tariff))
+        return sum_of_costs(costs)
 
     saved = saving(runs)
     a_run = saved.times(1 / len(runs))
@@ -199,11 +186,8 @@ def _fits(size: _Size, runs: Sequence[Run], peak_bytes: int) -> bool:
         if is_slim and run.job_seconds + seconds - run.duration_seconds > _LONGEST_SLIM_SECONDS:
             return False
         has_headroom = HEADROOM * run.cpu_seconds <= size.vcpus * run.duration_seconds
-        if (
-            run.load_profile
-            and not run.wasted
-            and not (has_headroom and seconds <= MOST_SLOWDOWN * run.duration_seconds)
-        ):
+        is_fast_enough = seconds <= MOST_SLOWDOWN * run.duration_seconds
+        if run.load_profile and not run.wasted and not (has_headroom and is_fast_enough):
             return False
     return True
 
@@ -261,7 +245,8 @@ def _larger_runner(subject: str, sized: Sequence[Run], peak_bytes: int) -> Advic
         memory_bytes = max(memory_bytes, peak_bytes if killed else HEADROOM * peak_bytes)
     if memory_bytes and killed:
         memory_bytes *= 2
-    larger = [size for size in (_hosted_sizes(now) if now.hosted else []) if size.vcpus > now.vcpus]
+    hosted_sizes = _hosted_sizes(now) if now.hosted else []
+    larger = [size for size in hosted_sizes if size.vcpus > now.vcpus]
     size = min(larger, key=lambda size: size.vcpus, default=_Size(vcpus, memory_bytes, now.tariff))
     signs = []
     if killed:
@@ -290,14 +275,17 @@ def _described(size: _Size, now: Run) -> str:
         return figures if now.hosted else f"{figures} (on Kubernetes, requests and limits of {resources})"
     if not size.hosted.is_label:
         return f"{figures} (GitHub's runner size {size.hosted.name})"
-    return f"{size.hosted.name}, with {figures}" + (", unless it needs Docker" if size.hosted.name == _SLIM else "")
+    caveat = ", unless it needs Docker" if size.hosted.name == _SLIM else ""
+    return f"{size.hosted.name}, with {figures}{caveat}"
 
 
 def _kubernetes(size: _Size) -> dict[str, str]:
     """Requests equal limits, since the prediction holds only if the job really gets its CPUs."""
+    resources = {"cpu": f"{size.vcpus:g}"}
     mebibytes = math.ceil((size.memory_bytes or 0) / 2**20)
-    memory = f"{mebibytes}Mi" if mebibytes % 1024 else f"{mebibytes // 1024}Gi"
-    return {"cpu": f"{size.vcpus:g}"} | ({"memory": memory} if mebibytes else {})
+    if mebibytes:
+        resources["memory"] = f"{mebibytes}Mi" if mebibytes % 1024 else f"{mebibytes // 1024}Gi"
+    return resources
 
 
 def _suggested(size: _Size) -> dict[str, float | str | list[int] | list[str]]:
@@ -319,7 +307,7 @@ def _cleaner_hour(subject: str, recent: Recent) -> Advice | None:
         return None
 
     def intensity(run: Run, hour: int | None = None) -> float:
-        start = run.start if hour is None else run.start // DAY_SECONDS * DAY_SECONDS + hour * _HOUR_SECONDS
+        start = run.start if hour is None else run.start // DAY * DAY + hour * HOUR
         return _mean_intensity(table, start, run.duration_seconds)
 
     def saved_grams(of_runs: Sequence[Run], hour: int) -> float:
@@ -327,9 +315,10 @@ def _cleaner_hour(subject: str, recent: Recent) -> Advice | None:
 
     by_hour = {hour: fmean(intensity(run, hour) for run in runs) for hour in range(24)}
     best, *next_best = sorted(by_hour, key=by_hour.__getitem__)[:3]
-    saved, grams = saved_grams(runs, best), sum(run.carbon_gco2eq for run in runs)
+    saved = saved_grams(runs, best)
+    grams = sum(run.carbon_gco2eq for run in runs)
     monthly_grams = saved_grams(scheduled, best) * recent.months_factor
-    [(usual, _)] = collections.Counter(int(run.start % DAY_SECONDS // _HOUR_SECONDS) for run in runs).most_common(1)
+    usual = mode(int(run.start % DAY // HOUR) for run in runs)
     return Advice(
         kind="cleaner-hour",
         subject=subject,
@@ -358,9 +347,10 @@ def _can_move(runs: Sequence[Run]) -> bool:
 
 def _mean_intensity(table: ZoneTable, start: float, duration_seconds: float) -> float:
     end = start + max(duration_seconds, 1.0)
-    moment, total = start, 0.0
+    moment = start
+    total = 0.0
     while moment < end:
-        until = min(end, (moment // _HOUR_SECONDS + 1) * _HOUR_SECONDS)
+        until = min(end, (moment // HOUR + 1) * HOUR)
         total += table.value_at(moment) * (until - moment)
         moment = until
     return total / (end - start)
@@ -371,8 +361,10 @@ def _cleaner_region(store: RunStore, cloud_region: str, runs: int, window: Windo
         own = Settings.restore({"cloud_region": cloud_region}).cloud_region
     except InputError:  # Another release knows a region that this one does not.
         return None
-    cleanest = _cleaner_regions(own) if own and runs >= LEAST_RUNS else []
-    if own is None or not cleanest:
+    if own is None or runs < LEAST_RUNS:
+        return None
+    cleanest = _cleaner_regions(own)
+    if not cleanest:
         return None
     best = cleanest[0]
     query = (
@@ -384,7 +376,8 @@ def _cleaner_region(store: RunStore, cloud_region: str, runs: int, window: Windo
         now = _typical_at(own.zone, start, seconds)
         grams += carbon_gco2eq
         saved_kwh += energy_kwh * (1 - energy_factor)
-        saved_grams += carbon_gco2eq * (1 - energy_factor * _typical_at(best.zone, start, seconds) / now) if now else 0
+        if now:
+            saved_grams += carbon_gco2eq * (1 - energy_factor * _typical_at(best.zone, start, seconds) / now)
     saved = Cost(energy_kwh=saved_kwh, carbon_gco2eq=saved_grams, runner_minutes=0, usd=None)
     next_best = ", ".join(region.name for region in cleanest[1:])
     figures = ", ".join(f"{region.name} ({region.zone}) {units.number(_yearly(region))}" for region in cleanest)
@@ -424,13 +417,14 @@ def _yearly(region: Region) -> float:
 
 def _typical_at(zone: str, start: float, seconds: float) -> float:
     table = load_table(zone)
-    return _mean_intensity(table, start, min(seconds, DAY_SECONDS)) if table else typical_intensity(zone) or 0.0
+    return _mean_intensity(table, start, min(seconds, DAY)) if table else typical_intensity(zone) or 0.0
 
 
 def job_changes(store: RunStore, job: Job, steps: Sequence[WorkStep], recent: Recent) -> Iterator[JobChange]:
     for index, step in enumerate(steps):
         first = step.after[0]
-        before, after = (list(map(store.breakdown_of, runs)) for runs in (step.before, step.after))
+        before = [store.breakdown_of(run) for run in step.before]
+        after = [store.breakdown_of(run) for run in step.after]
         yield JobChange(
             job=job.name or job.label,
             subject=job.label,
@@ -454,16 +448,17 @@ def _saving_of_undoing(step: WorkStep, later: Sequence[WorkStep], recent: Recent
     remaining = step.factor * math.prod(min(1.0, each.factor) for each in later)
     if remaining <= 1.1:
         return None
-    part = (1 - 1 / remaining) / (1 - 1 / step.factor) / math.prod(max(1.0, each.factor) for each in later)
+    later_rises = math.prod(max(1.0, each.factor) for each in later)
+    # The part of the step's own saving that undoing it would still bring.
+    part = (1 - 1 / remaining) / (1 - 1 / step.factor) / later_rises
     seconds_factor, cpu_factor = (1 - part * (1 - factor) for factor in step.time_factors())
-    since = [step, *later][-1].after[0].start
+    newest_step = later[-1] if later else step
     savings = []
     for run in recent.runs:
-        if run.start >= since:
+        if run.start >= newest_step.after[0].start:
             seconds = run.duration_seconds * seconds_factor
-            savings.append(
-                _saving(run, run.energy_kwh_with(seconds, run.cpu_seconds * cpu_factor), seconds, run.tariff)
-            )
+            energy_kwh = run.energy_kwh_with(seconds, run.cpu_seconds * cpu_factor)
+            savings.append(_saving(run, energy_kwh, seconds, run.tariff))
     runs_a_month = len(recent.runs) * recent.months_factor
     return sum_of_costs(savings).times(runs_a_month / max(1, len(savings)))
 
@@ -476,8 +471,7 @@ def waste(store: RunStore, window: Window) -> Waste:
             break
         job = Job(repository, workflow, name)
         saving = store.costs(window.start, job, only="wasted NOTNULL").times(window.months_factor)
-        names = {"name": job.label, "repository": repository or None, "workflow": workflow or None, "job": name or None}
-        rows.append(WasteRow.model_validate(totals_of(figures).model_dump() | names | {"monthly": saving}))
+        rows.append(WasteRow.model_validate(fields_of(figures) | names_of(job.label, *job) | {"monthly": saving}))
     whole = store.costs(only="wasted NOTNULL")
     return Waste(
         **totals_of(store.sum_of("wasted NOTNULL")).model_dump(),
@@ -513,8 +507,16 @@ def priorities(
         priority = _waste_less(row, store.newest_runs(row.job_identity, window.start, MOST_RUNS))
         if priority:
             found.append(priority)
+    things = _one_for_each_subject(_largest_first(each for each in found if _grams(each) > 0), advice)
+    best_of_kind: dict[str, str] = {}
+    for thing in things:
+        best_of_kind.setdefault(thing.kind, thing.subject)
+    in_turn = sorted(things, key=lambda thing: thing.subject != best_of_kind[thing.kind])
+    return _largest_first(in_turn[:MOST_PRIORITIES]), _largest_first(in_turn[MOST_PRIORITIES:])
 
-    found = sorted((each for each in found if _grams(each) > 0), key=_grams, reverse=True)
+
+def _one_for_each_subject(found: Sequence[Priority], advice: Sequence[Advice]) -> list[Priority]:
+    """A subject's first, with its others as alternatives."""
     regions = {each.subject for each in advice if each.kind == "cleaner-region"}
     # A job gains little from a cleaner hour once its runners are in a cleaner region.
     region_of = {each.subject: each.cloud_region for each in advice if each.cloud_region in regions}
@@ -522,12 +524,11 @@ def priorities(
     for each in found:
         region = region_of.get(each.subject) if each.kind == "cleaner-hour" else None
         by_subject[region or each.subject].append(each)
-    things = [best.model_copy(update={"alternatives": others}) for best, *others in by_subject.values()]
-    best_of_kind = {each.kind: each.subject for each in reversed(things)}
-    in_turn = sorted(things, key=lambda each: best_of_kind[each.kind] != each.subject)
-    return sorted(in_turn[:MOST_PRIORITIES], key=_grams, reverse=True), sorted(
-        in_turn[MOST_PRIORITIES:], key=_grams, reverse=True
-    )
+    return [best.model_copy(update={"alternatives": others}) for best, *others in by_subject.values()]
+
+
+def _largest_first(found: Iterable[Priority]) -> list[Priority]:
+    return sorted(found, key=_grams, reverse=True)
 
 
 def _grams(priority: Priority) -> float:
@@ -536,13 +537,14 @@ def _grams(priority: Priority) -> float:
 
 def _undo(change: JobChange) -> Priority:
     since = f"commit {change.commit[:7]}" if change.commit else f"{change.time.date()}"
-    before, after = units.duration(change.duration_before_seconds), units.duration(change.duration_after_seconds)
+    before = units.duration(change.duration_before_seconds)
+    after = units.duration(change.duration_after_seconds)
+    hardware = ". Its hardware changed at the same time" if change.new_hardware else ""
     return Priority(
         kind="change",
         subject=change.subject,
         action=f"Find out why it does {units.percent(change.change_percent)} more work since {since}",
-        evidence=f"From {change.time.date()}, a run on the default branch took {after} instead of {before}"
-        + (". Its hardware changed at the same time" if change.new_hardware else ""),
+        evidence=f"From {change.time.date()}, a run on the default branch took {after} instead of {before}{hardware}",
         monthly_saving=change.monthly_saving,
         url=change.url,
         location=change.location,
@@ -553,7 +555,7 @@ def _waste_less(row: WasteRow, recent: Sequence[Run]) -> Priority | None:
     wasted = [run for run in recent if run.wasted]
     if len(wasted) < _LEAST_WASTED_RUNS:
         return None
-    kinds = [run.wasted if run.status or run.wasted != "repeated" else "unknown" for run in wasted]
+    kinds = ["unknown" if run.wasted == "repeated" and not run.status else run.wasted for run in wasted]
     verbs = {
         "failed": "failed",
         "cancelled": "were cancelled",

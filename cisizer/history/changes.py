@@ -35,22 +35,22 @@ class WorkStep(NamedTuple):
 
     def time_factors(self) -> tuple[float, float]:
         """What undoing the step would multiply a run's duration and its CPU time by. Neither is above 1."""
-        sides = [
-            (
-                [run for run in self.before if _machine(run) == each],
-                [run for run in self.after if _machine(run) == each],
-            )
-            for each in dict.fromkeys(map(_machine, self.after))
-        ]
         # A machine is compared only with itself, if there is one that both sides had.
-        sides = [(before, after) for before, after in sides if before] or [(self.before, self.after)]
+        sides = []
+        for machine in dict.fromkeys(map(_machine, self.after)):
+            before = [run for run in self.before if _machine(run) == machine]
+            after = [run for run in self.after if _machine(run) == machine]
+            if before:
+                sides.append((before, after))
+        sides = sides or [(self.before, self.after)]
         seconds = sum(run.duration_seconds for _, after in sides for run in after)
         cpu_seconds = sum(run.cpu_seconds for _, after in sides for run in after)
         seconds_before = sum(fmean(run.duration_seconds for run in before) * len(after) for before, after in sides)
         cpu_seconds_before = sum(fmean(run.cpu_seconds for run in before) * len(after) for before, after in sides)
         if self.new_hardware:  # The rest of a longer duration may be the new hardware's doing.
             seconds_before = max(seconds_before, seconds - (cpu_seconds - cpu_seconds_before))
-        return min(1.0, seconds_before / seconds), min(1.0, cpu_seconds_before / cpu_seconds) if cpu_seconds else 1.0
+        cpu_factor = cpu_seconds_before / cpu_seconds if cpu_seconds else 1.0
+        return min(1.0, seconds_before / seconds), min(1.0, cpu_factor)
 
 
 def on_default_branch(runs: Sequence[Run]) -> list[Run]:
@@ -117,14 +117,16 @@ def _steps_within(series: Sequence[tuple[Run, float]]) -> Iterator[WorkStep]:
 
     @functools.cache
     def strength(low: int, cut: int, high: int) -> float:
+        """Of the cut between the edges `low` and `high`. A level that soon gave way to another is no step."""
+        if high < len(values) and high - cut < _LEAST_RUNS_BETWEEN_STEPS:
+            return 0.0
         left, right = _sides(low, cut, high)
         return _strength(values[left], values[right], noise, stickiness)
 
     while cuts:  # Drop the weakest cut until every one that is left stands by itself.
         edges = [0, *cuts, len(values)]
         stretches = list(zip(edges, edges[1:], edges[2:], strict=False))
-        strengths = [strength(*stretch) for stretch in stretches]
-        strengths = [0.0 if _is_brief(edges, index) else each for index, each in enumerate(strengths, 1)]
+        strengths = list(starmap(strength, stretches))
         if min(strengths) >= 1:
             for left, right in starmap(_sides, stretches):
                 yield WorkStep(runs[left], runs[right], math.exp(fmean(values[right]) - fmean(values[left])))
@@ -136,11 +138,6 @@ def _sides(low: int, cut: int, high: int) -> tuple[slice, slice]:
     return slice(max(low, cut - _NEARBY_RUNS), cut), slice(cut, min(high, cut + _NEARBY_RUNS))
 
 
-def _is_brief(edges: Sequence[int], index: int) -> bool:
-    """Whether the level that begins at this edge soon gave way to another."""
-    return index + 2 < len(edges) and edges[index + 1] - edges[index] < _LEAST_RUNS_BETWEEN_STEPS
-
-
 def _noise(values: Sequence[float]) -> float:
     """The standard deviation of a run. Differences between neighbours are used, as a step hardly affects those."""
     differences = [abs(b - a) for a, b in pairwise(values)]
@@ -150,7 +147,6 @@ def _noise(values: Sequence[float]) -> float:
 
 def _stickiness(values: Sequence[float], cuts: Sequence[int]) -> float:
     """How much less a mean says because slow runs come together, as on a busy day. 1 if runs are independent."""
-
     levels = [bisect_right(cuts, index) for index in range(len(values))]
 
     def mean_square_change(lag: int) -> float:
@@ -169,12 +165,15 @@ def _stickiness(values: Sequence[float], cuts: Sequence[int]) -> float:
 def _without_outliers(values: Sequence[float], reach: float) -> list[float]:
     """Each value is pulled to within `reach` of the median around it, which follows a step but not a few odd runs."""
     width = 2 * LEAST_RUNS - 1
-    starts = (max(0, min(index - width // 2, len(values) - width)) for index in range(len(values)))
-    middles = (median(values[start : start + width]) for start in starts)
-    return [
-        middle if abs(value - middle) > 2 * reach else min(max(value, middle - reach), middle + reach)
-        for value, middle in zip(values, middles, strict=True)
-    ]
+    pulled = []
+    for index, value in enumerate(values):
+        start = max(0, min(index - width // 2, len(values) - width))
+        middle = median(values[start : start + width])
+        if abs(value - middle) > 2 * reach:
+            pulled.append(middle)
+        else:
+            pulled.append(min(max(value, middle - reach), middle + reach))
+    return pulled
 
 
 def _cuts(values: Sequence[float], noise: float) -> list[int]:
@@ -220,7 +219,8 @@ def _strength(before: Sequence[float], after: Sequence[float], noise: float, sti
 
 def _step_between(earlier: Sequence[Run], later: Sequence[Run]) -> list[WorkStep]:
     """Where the hardware changed for good, only CPU time can be compared, and another chip explains some of that."""
-    before, after = list(earlier[-10:]), list(later[:10])
+    before = list(earlier[-10:])
+    after = list(later[:10])
     if before[-1].start > after[0].start or before[-1].scope != after[0].scope:
         return []
     old = [math.log(max(run.cpu_seconds, 1.0)) for run in before]

@@ -7,7 +7,7 @@ import pickle
 import re
 import sqlite3
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -80,9 +80,15 @@ _MOST_WARNINGS = 10
 _MOST_CREDITS = 100
 
 
+class _Rename(NamedTuple):
+    server: str
+    old: str
+    new: str
+
+
 def _energy_warnings(stored: Report, rescored: Report) -> list[str]:
     """Changes of a run's energy that whoever asked for another model, or for embodied carbon, does not expect."""
-    if stored.power_model == RAPL != rescored.power_model:
+    if stored.power_model == RAPL and rescored.power_model != RAPL:
         return ["--power-model puts modelled watts in place of a meter's readings"]
     is_same_energy = math.isclose(stored.energy_kwh, rescored.energy_kwh, rel_tol=0.001)
     if stored.power_model == rescored.power_model and not is_same_energy:
@@ -100,7 +106,8 @@ class RunStore:
         self.execute = self._database.execute
         self._reports = 0
         self._last_credits_id: int | None = None
-        self._renames: dict[tuple[str, str, str], float] = {}
+        self._renames: dict[_Rename, float] = {}
+        """Each with the last start of a run under the old name."""
         self.duplicates = 0
         self.nested_runs = 0
         self.tied_runs = 0
@@ -119,18 +126,21 @@ class RunStore:
             return
         self._reports += 1
         claim = attempts.claim_of(record, self._reports)
-        self.whole_span = (min(claim.start, self.whole_span[0]), max(claim.start, self.whole_span[1]))
+        first, last = self.whole_span
+        self.whole_span = (min(first, claim.start), max(last, claim.start))
         if not self._selection.has(claim.start):  # It still shows what became of the other attempts of its job.
             self._add(claim, run_of(record))
             return
         report = self._rescored(record)
-        was_not_rescored = self._selection.rescoring is not None and report is record
-        self._add(
-            claim,
-            run_of(report)._replace(
-                report_id=self._reports, credits_id=self._keep_credits(report), was_not_rescored=was_not_rescored
-            ),
+        run = run_of(report)._replace(
+            report_id=self._reports,
+            credits_id=self._keep_credits(report),
+            was_not_rescored=self._selection.rescoring is not None and report is record,
         )
+        self._add(claim, run)
+        self._keep_breakdown(report)
+
+    def _keep_breakdown(self, report: Report) -> None:
         steps = [
             (cut(step.name), step.duration_seconds, step.cpu_seconds, step.energy_kwh, step.carbon_gco2eq)
             for step in report.steps
@@ -188,8 +198,9 @@ class RunStore:
     def _add(self, record: Claim | ListedJob, run: Run | None) -> None:
         # Two ties with one checksum only make a batch larger.
         ties = [zlib.crc32(tie.encode("utf-8", "replace")) for tie in attempts.ties_of(record)] or [0]
-        self.execute("INSERT INTO records VALUES (?, ?)", (ties[0], pickle.dumps((record, run))))
-        self._database.executemany("INSERT INTO ties VALUES (?, ?)", [(tie, ties[0]) for tie in ties])
+        batch = ties[0]
+        self.execute("INSERT INTO records VALUES (?, ?)", (batch, pickle.dumps((record, run))))
+        self._database.executemany("INSERT INTO ties VALUES (?, ?)", [(tie, batch) for tie in ties])
 
     def finish(self) -> None:
         self.execute("CREATE INDEX records_by_batch ON records (batch)")
@@ -222,19 +233,23 @@ class RunStore:
         self._database.executemany("UPDATE records SET batch = ? WHERE batch = ?", moves)
 
     def _reconcile(self, records: list[tuple[Any, Any]]) -> None:
+        """A record is a claim with its run, or a listed job with None."""
+        claims = [claim for claim, run in records if run]
+        listed = [job for job, run in records if not run]
         runs: dict[int, Run] = {claim.position: run for claim, run in records if run}
-        counted = attempts.each_run_once([claim for claim, run in records if run])
+        counted = attempts.each_run_once(claims)
         self.duplicates += counted.duplicates
         self.nested_runs += counted.nested
         self.tied_runs += counted.tied
-        for pipeline in attempts.pipelines(counted.claims, [job for job, run in records if not run]):
+        for pipeline in attempts.pipelines(counted.claims, listed):
             self._insert(pipeline, runs)
 
     def _insert(self, pipeline: PipelineRecords, runs: dict[int, Run]) -> None:
-        repository, run_id = pipeline.repository or "", pipeline.run_id
+        repository = pipeline.repository or ""
+        run_id = pipeline.run_id
         for claim in pipeline.claims:
             if claim.ci.repository and claim.ci.repository != repository:
-                rename = (attempts.server_of(claim.ci), claim.ci.repository, repository)
+                rename = _Rename(attempts.server_of(claim.ci), claim.ci.repository, repository)
                 self._renames[rename] = max(claim.start, self._renames.get(rename, 0.0))
         rows = []
         replaced_estimates = len(pipeline.claims)
@@ -248,16 +263,17 @@ class RunStore:
             placed = runs_in(attempt, its_runs, repository, self._selection.usd_per_minute)
             for claim, run in zip(attempt.claims, placed, strict=True):
                 if self._selection.has(claim.start):
-                    rows.append((claim.position, not (run_id or claim.ci.job_id), *run))
+                    names_no_pipeline = not (run_id or claim.ci.job_id)
+                    rows.append((claim.position, names_no_pipeline, *run))
         self._database.executemany(_INSERT_RUN, rows)
         self.duplicates += replaced_estimates
 
     def _follow_renames(self) -> None:
         """Runs from before a rename get the new name. Later ones do not, as another repository may have the old."""
-        for (server, old, new), until in sorted(self._renames.items(), key=lambda rename: (rename[1], rename[0])):
+        for rename in sorted(self._renames, key=lambda rename: (self._renames[rename], rename)):
             self.execute(
                 "UPDATE runs SET repository = ? WHERE repository = ? AND server IN ('', ?) AND start <= ?",
-                (cut(new), cut(old), server, until),
+                (cut(rename.new), cut(rename.old), rename.server, self._renames[rename]),
             )
         # Neither platform tells capitals from small letters in a repository's name.
         for lowered, newest, _ in self.execute(_NEWEST_OF_SEVERAL_SPELLINGS).fetchall():
@@ -269,8 +285,8 @@ class RunStore:
         if teams is None:
             return
         former_names = collections.defaultdict(list)
-        for _, old, new in sorted(self._renames):
-            former_names[new].append(old)
+        for rename in sorted(self._renames):
+            former_names[rename.new].append(rename.old)
         self.execute("CREATE TABLE repositories AS SELECT DISTINCT repository FROM runs WHERE repository != ''")
         for (repository,) in self.execute("SELECT repository FROM repositories"):
             team = teams.of(repository, *former_names.get(repository, ()))

@@ -52,9 +52,9 @@ def _months_of(text: str) -> tuple[int, int, int] | None:
     """The year, and the first and the last month."""
     if re.fullmatch(r"[0-9]{4}", text):
         return int(text), 1, 12
-    month = re.fullmatch(r"([0-9]{4})-([0-9]{1,2})", text)
+    month = re.fullmatch(r"(?P<year>[0-9]{4})-(?P<number>[0-9]{1,2})", text)
     if month:
-        return int(month[1]), int(month[2]), int(month[2])
+        return int(month["year"]), int(month["number"]), int(month["number"])
     quarter = re.fullmatch(r"(?P<year>[0-9]{4})[- ]?q(?P<number>[1-4])", text)
     quarter = quarter or re.fullmatch(r"q(?P<number>[1-4])[- ]?(?P<year>[0-9]{4})", text)
     if quarter:
@@ -64,9 +64,10 @@ def _months_of(text: str) -> tuple[int, int, int] | None:
 
 
 def _day_of(text: str) -> date:
-    ago = re.fullmatch(r"([0-9]{1,4}) ?(d|day|w|week)s?(?: ago)?", text)
+    ago = re.fullmatch(r"(?P<count>[0-9]{1,4}) ?(?P<unit>d|day|w|week)s?(?: ago)?", text)
     if ago:
-        return max(utc(0).date(), utc(time.time()).date() - timedelta(int(ago[1]) * _DAYS_IN[ago[2]]))
+        days = int(ago["count"]) * _DAYS_IN[ago["unit"]]
+        return max(utc(0).date(), utc(time.time()).date() - timedelta(days))
     try:
         day = utc(moment(text)).date()
     except ValueError:
@@ -81,7 +82,8 @@ def first_moment(text: str) -> float:
     try:
         return moment(text.strip())
     except ValueError:
-        return calendar.timegm(days_of(text)[0].timetuple())
+        first_day, _ = days_of(text)
+        return calendar.timegm(first_day.timetuple())
 
 
 def keys_of(text: str) -> tuple[str, ...]:

@@ -11,21 +11,18 @@ from typing import Any
 from cisizer.errors import InputError
 from cisizer.history.advice import MOST_RUNS, advise, job_changes, priorities, recent_runs, waste
 from cisizer.history.changes import find_steps, on_default_branch
+from cisizer.history.results import Basis, History, JobChange, JobSeries
 from cisizer.history.run_store import RunStore
 from cisizer.history.selection import TIME_KEYS, Selection
 from cisizer.history.totals import (
-    DAY_SECONDS,
     FIGURES,
-    Basis,
     Group,
-    History,
-    JobChange,
-    JobSeries,
     Row,
     Window,
     fields_of,
     folded,
     months,
+    names_of,
     others,
     row_of,
     summed,
@@ -36,6 +33,7 @@ from cisizer.history.trend import find_trend
 from cisizer.report.base import utc
 from cisizer.report.identity import Job
 from cisizer.report.reader import Reader
+from providers.series import DAY
 from static_tables.runners import PRICES_DATE
 
 MOST_ROWS = 1000
@@ -71,12 +69,12 @@ def _history(store: RunStore, reader: Reader, selection: Selection) -> History:
     if span is None:
         raise InputError(_why_there_is_no_run(store, reader))
     first, last = span
-    days_covered = last // DAY_SECONDS - first // DAY_SECONDS + 1
-    jobs = _rows(store.sums("repository, workflow, job"), lambda *job: _names(Job(*job).label, *job))
+    days_covered = last // DAY - first // DAY + 1
+    jobs = _rows(store.sums("repository, workflow, job"), _job_names)
     trend, jobs = find_trend(store, jobs, last, days_covered)
     days = {date.fromordinal(day): totals_of(figures) for day, *figures in store.sums("day")}
     # Recent means shortly before the newest report, not before today.
-    window = Window(last - _RECENT_DAYS * DAY_SECONDS, min(_RECENT_DAYS, days_covered))
+    window = Window(last - _RECENT_DAYS * DAY, min(_RECENT_DAYS, days_covered))
     jobs = [_with_reliability(row, store) if row.groups == 1 else row for row in jobs]
     listed = [row for row in jobs if row.groups == 1]
     advice = advise(store, listed, window)
@@ -110,12 +108,12 @@ def _history(store: RunStore, reader: Reader, selection: Selection) -> History:
         changes=changes,
         waste=wasted,
         series=series,
-        workflows=_rows(store.sums("repository, workflow"), lambda *names: _names(_workflow_label(*names), *names)),
-        repositories=_rows(store.sums("repository"), lambda name: _names(name or "(no repository)", name)),
+        workflows=_rows(store.sums("repository, workflow"), _workflow_names),
+        repositories=_rows(store.sums("repository"), _repository_names),
         jobs=jobs,
-        steps=_rows(store.sums("step, repository, workflow, job", table="steps"), _names),
+        steps=_rows(store.sums("step, repository, workflow, job", table="steps")),
         months=months(days),
-        methods=_rows(store.sums("method"), _names),
+        methods=_rows(store.sums("method")),
         timeline=timeline(days),
         advice=advice,
         duplicates=store.duplicates,
@@ -154,11 +152,10 @@ def _groups(store: RunStore, keys: Sequence[str]) -> list[Group]:
 
 def _basis(store: RunStore, selection: Selection) -> Basis:
     def rows_by(key: str, only: str = "1") -> list[Row]:
-        return _rows(store.sums(key, only=only), _names)
+        return _rows(store.sums(key, only=only))
 
-    metered_kwh, least_pue, most_pue = store.execute(
-        "SELECT total(metered_kwh), min(pue), max(pue) FROM runs"
-    ).fetchone()
+    query = "SELECT total(metered_kwh), min(pue), max(pue) FROM runs"
+    metered_kwh, least_pue, most_pue = store.execute(query).fetchone()
     return Basis(
         metered_energy_kwh=metered_kwh,
         coverage=rows_by("covers"),
@@ -209,26 +206,35 @@ def _changes_and_series(
     return sorted(changes, key=lambda change: change.time, reverse=True), series
 
 
-def _workflow_label(repository: str, workflow: str) -> str:
-    return " / ".join(filter(None, (repository, workflow))) or "(no workflow)"
+def _job_names(repository: str, workflow: str, job: str) -> dict[str, str | None]:
+    return names_of(Job(repository, workflow, job).label, repository, workflow, job)
 
 
-def _names(name: str, repository: str = "", workflow: str = "", job: str = "") -> dict[str, str | None]:
-    return {"name": name, "repository": repository or None, "workflow": workflow or None, "job": job or None}
+def _workflow_names(repository: str, workflow: str) -> dict[str, str | None]:
+    label = " / ".join(filter(None, (repository, workflow))) or "(no workflow)"
+    return names_of(label, repository, workflow)
+
+
+def _repository_names(repository: str) -> dict[str, str | None]:
+    return names_of(repository or "(no repository)", repository)
 
 
 def _count_and_sum(rows: Iterable[tuple[Any, ...]]) -> tuple[int, list[float | None]]:
     """Of rows that end in FIGURES."""
-    count, total = 0, summed([])
+    count = 0
+    total = summed([])
     for row in rows:
         count += 1
         total = summed([total, row[-len(FIGURES) :]])
     return count, total
 
 
-def _rows(sums: Iterator[tuple[Any, ...]], names: Callable[..., dict[str, str | None]]) -> list[Row]:
-    """The heaviest groups, and the rest as one row, so that the rows always add up."""
-    width = len(FIGURES)
-    rows = [row_of(each[-width:], **names(*each[:-width])) for each in itertools.islice(sums, MOST_ROWS + 1)]
+def _rows(sums: Iterator[tuple[Any, ...]], names: Callable[..., dict[str, str | None]] = names_of) -> list[Row]:
+    """The heaviest groups, and the rest as one row, so that the rows always add up. `names` takes a group's keys."""
+    rows = []
+    for group in itertools.islice(sums, MOST_ROWS + 1):
+        keys = group[: -len(FIGURES)]
+        figures = group[-len(FIGURES) :]
+        rows.append(row_of(figures, **names(*keys)))
     count, rest = _count_and_sum(sums)
     return folded([*rows, others(count, rest)], MOST_ROWS) if count else rows

@@ -45,8 +45,16 @@ class _Row(NamedTuple):
     team: str
 
 
+class _Closeness(NamedTuple):
+    """The greater is the closer."""
+
+    is_exact: bool
+    fixed_characters: int = 0
+    minus_wildcards: int = 0
+
+
 class _Match(NamedTuple):
-    closeness: tuple[bool, int, int]
+    closeness: _Closeness
     row: _Row
 
 
@@ -88,15 +96,15 @@ class Teams:
         owner, _, name = path.rpartition("/")
         exact = self._exact.get(path) or self._exact.get(name)
         if exact:
-            yield _Match((True, 0, 0), exact)
+            yield _Match(_Closeness(is_exact=True), exact)
             return
         for pieces, row in self._patterns:
             wildcards = len(pieces) - 1
             fixed = len(row.repository) - wildcards
             if _fits(pieces, path):
-                yield _Match((False, fixed, -wildcards), row)
+                yield _Match(_Closeness(False, fixed, -wildcards), row)
             elif _fits(pieces, name):
-                yield _Match((False, len(owner) + fixed, -wildcards), row)
+                yield _Match(_Closeness(False, len(owner) + fixed, -wildcards), row)
 
 
 def _fits(pieces: list[str], repository: str) -> bool:

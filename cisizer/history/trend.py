@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cisizer.gate.normalize import NEGLIGIBLE, comparable_seconds, work_of
+from cisizer.history.results import Trend
 from cisizer.history.run_store import RunStore
-from cisizer.history.totals import DAY_SECONDS, Row, Totals, Trend, totals_of
+from cisizer.history.totals import Row, Totals, totals_of
+from providers.series import DAY
 
 _PERIOD_DAYS = (28, 14, 7)  # Whole weeks, so that both periods have as many weekends.
 # The periods of a job that still runs end half way to its next run. A nightly job then has as many runs in one as in
@@ -40,9 +42,10 @@ def find_trend(store: RunStore, jobs: Sequence[Row], last: float, days: float) -
     period_days = next((each for each in _PERIOD_DAYS if 2 * each <= days), None)
     if period_days is None:
         return None, list(jobs)
-    store.execute(_PERIODS, {"last": last, "seconds": period_days * DAY_SECONDS})
+    store.execute(_PERIODS, {"last": last, "seconds": period_days * DAY})
     store.execute("CREATE INDEX periods_by_job ON periods (repository, workflow, job)")
-    rows, earlier_kwh, added_kwh = [], 0.0, 0.0
+    rows = []
+    earlier_kwh = added_kwh = 0.0
     for row in jobs:
         if row.groups > 1:
             rows.append(row)

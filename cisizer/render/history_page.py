@@ -13,10 +13,11 @@ import jinja2
 
 from cisizer import units
 from cisizer.history.advice import MOST_PRIORITIES
+from cisizer.history.results import History, JobChange, JobSeries, Priority
 from cisizer.history.runs import Run
-from cisizer.history.totals import Group, History, JobChange, JobSeries, Row, folded
+from cisizer.history.totals import Group, Row, folded
 from cisizer.render import history_tables, statement
-from cisizer.render import history_text as wording
+from cisizer.render import history_wording as wording
 from cisizer.report.base import utc
 from cisizer.text import counted, is_plain_link, one_line
 
@@ -25,6 +26,9 @@ _OPEN_ROWS = 8
 _MOST_ROWS = 200
 _MOST_CARDS = 12
 _MOST_DOTS = 240
+_LEAST_GRAMS = 0.5
+_LEAST_USD = 1.0
+_LEAST_SHARE = 0.005
 
 
 class Bar(NamedTuple):
@@ -84,9 +88,10 @@ def page(history: History) -> str:
     environment.filters["plain"] = one_line
     environment.filters["unbroken"] = lambda text: re.sub(r"(?<=\d) (?=%|[A-Za-z]{1,5}\b)", "\u00a0", text)
     environment.tests["link"] = is_plain_link
-    period, points = history.timeline.period, history.timeline.points
+    period = history.timeline.period
+    points = history.timeline.points
     script = (_TEMPLATES / "history.js").read_text(encoding="utf-8")
-    cards = wording.worth_a_card([*history.priorities, *history.further], history)
+    cards = _worth_a_card([*history.priorities, *history.further], history)
     return environment.get_template("history.html").render(
         history=history,
         charts=[
@@ -106,6 +111,24 @@ def page(history: History) -> str:
         wording=wording,
         counted=counted,
     )
+
+
+def _worth_a_card(things: list[Priority], history: History) -> list[Priority]:
+    """Leaves out what saves next to nothing: a trifle in itself, or beside what the history costs in a month."""
+    a_month = history.monthly
+
+    def matters(thing: Priority) -> bool:
+        saved = thing.monthly_saving
+        if saved is None:
+            return True
+        saves_carbon = saved.carbon_gco2eq >= max(_LEAST_GRAMS, _LEAST_SHARE * a_month.carbon_gco2eq)
+        return saves_carbon or (saved.usd or 0) >= max(_LEAST_USD, _LEAST_SHARE * (a_month.usd or 0))
+
+    return [
+        thing.model_copy(update={"alternatives": list(filter(matters, thing.alternatives))})
+        for thing in things
+        if any(map(matters, (thing, *thing.alternatives)))
+    ]
 
 
 def _tables(history: History) -> list[Table]:
@@ -176,7 +199,9 @@ def _job_chart(series: JobSeries) -> JobChart:
     longest = min(durations[-1], 1.25 * durations[len(durations) * 97 // 100])
     unit = 60 if longest > 60 else 1
     top = unit * _round_above(max(longest / unit, 2))
-    first, span = runs[0].start, max(1.0, runs[-1].start - runs[0].start)
+    first = runs[0].start
+    span = max(1.0, runs[-1].start - first)
+    stride = math.ceil(len(runs) / _MOST_DOTS)
 
     def x_of(moment: float) -> float:
         return 1 + 98 * (moment - first) / span
@@ -185,19 +210,19 @@ def _job_chart(series: JobSeries) -> JobChart:
         return 100 * (1 - min(1.0, seconds / top))
 
     passed = [run for run in runs if not run.wasted]
-    typical = [
-        (x_of(passed[index].start), y_of(median(run.duration_seconds for run in passed[max(0, index - 4) : index + 5])))
-        for index in range(0, len(passed), math.ceil(len(runs) / _MOST_DOTS))
-    ]
+    typical = []
+    for index in range(0, len(passed), stride):
+        nearby = passed[max(0, index - 4) : index + 5]
+        typical.append((x_of(passed[index].start), y_of(median(run.duration_seconds for run in nearby))))
     dots = [
         Dot(
             x=x_of(run.start),
             y=y_of(run.duration_seconds),
-            style="wasted" if run.wasted else "measured" if run.measured else "estimated",
+            style=_dot_style(run),
             title=_run_title(run),
             url=run.url,
         )
-        for run in runs[:: -math.ceil(len(runs) / _MOST_DOTS)]
+        for run in runs[::-stride]
     ]
     return JobChart(
         row=series.row,
@@ -213,6 +238,12 @@ def _job_chart(series: JobSeries) -> JobChart:
     )
 
 
+def _dot_style(run: Run) -> str:
+    if run.wasted:
+        return "wasted"
+    return "measured" if run.measured else "estimated"
+
+
 def _run_title(run: Run) -> str:
     facts = (units.energy(run.energy_kwh), units.duration(run.duration_seconds), (run.commit_id or "")[:7], run.wasted)
     return f"{utc(run.start).date()}: {', '.join(filter(None, facts))}{'' if run.measured else ', estimated'}"
@@ -221,4 +252,5 @@ def _run_title(run: Run) -> str:
 def _round_above(value: float) -> float:
     """A round top for an axis, whose half is round too."""
     digits, exponent = f"{max(value, 1e-9):e}".split("e")
-    return float(f"{next(step for step in (1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10) if step >= float(digits))}e{exponent}")
+    rounded = next(step for step in (1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10) if step >= float(digits))
+    return float(f"{rounded}e{exponent}")

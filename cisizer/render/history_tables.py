@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cisizer import units
 from cisizer.history.totals import Group, Totals
+from cisizer.render.history_wording import with_and
 
 _DURATION: units.Scale = (("h", 3600), ("min", 60), ("s", 1))
 _WATER: units.Scale = (("m³", 1000), ("L", 1), ("mL", 0.001))
@@ -88,7 +89,11 @@ def whole_footprint(rows: Sequence[Totals]) -> list[Column]:
 
 
 def title_of(keys: Sequence[str]) -> str:
-    return "By " + " and ".join(filter(None, (", ".join(keys[:-1]), *keys[-1:])))
+    return f"By {with_and(keys)}"
+
+
+def of_groups(groups: Sequence[Group], keys: Sequence[str]) -> list[Column]:
+    return keys_of(groups, keys) + whole_footprint(groups)
 
 
 def keys_of(groups: Sequence[Group], keys: Sequence[str]) -> list[Column]:

@@ -6,8 +6,10 @@ from datetime import date
 from typing import NamedTuple
 
 from cisizer import units
-from cisizer.history.totals import History, Row
-from cisizer.render import history_tables, history_text, markdown, summary_text
+from cisizer.history.results import History
+from cisizer.history.totals import Row
+from cisizer.render import history_tables, markdown, summary_text
+from cisizer.render import history_wording as wording
 from cisizer.render.history_tables import Column
 from cisizer.report.base import utc
 from cisizer.text import counted
@@ -90,7 +92,7 @@ def results(history: History) -> list[tuple[str, str, str]]:
         (
             "Its carbon" if _set_by_hand(history) else "Its carbon, location-based",
             f"{units.mass(totals.carbon_gco2eq)} CO₂eq",
-            history_text.likely_range(totals) or "",
+            wording.likely_range(totals) or "",
         ),
     ]
     if totals.embodied_gco2eq is not None:
@@ -108,17 +110,9 @@ def _set_by_hand(history: History) -> bool:
 def _breakdowns(history: History) -> list[tuple[str, list[Column]]]:
     found = []
     if history.groups:
-        groups = history.groups
-        found.append(
-            (
-                history_tables.title_of(history.by),
-                history_tables.keys_of(groups, history.by) + history_tables.whole_footprint(groups),
-            )
-        )
+        found.append((history_tables.title_of(history.by), history_tables.of_groups(history.groups, history.by)))
     if history.teams and "team" not in history.by:
-        found.append(
-            ("By team", history_tables.keys_of(history.teams, ["team"]) + history_tables.whole_footprint(history.teams))
-        )
+        found.append(("By team", history_tables.of_groups(history.teams, ["team"])))
     return found
 
 
@@ -148,9 +142,10 @@ def _credits(history: History) -> list[str]:
 
 
 def _certainty(history: History) -> list[str]:
-    basis, totals = history.basis, history.totals
-    measured = history_text.measured_share(history) or f"The CPU use of all {counted(totals.runs, 'run')} was measured"
-    points = [f"{measured}.", f"{history_text.modelled_share(history)}."]
+    basis = history.basis
+    totals = history.totals
+    measured = wording.measured_share(history) or f"The CPU use of all {counted(totals.runs, 'run')} was measured"
+    points = [f"{measured}.", f"{wording.modelled_share(history)}."]
     if totals.carbon_gco2eq_range:
         points.append(
             "The likely range is the sum of the runs' own 80 % ranges. All runs share the power model's error, so it "
@@ -180,7 +175,7 @@ def _certainty(history: History) -> list[str]:
         points.append("No zone was assumed.")
     if history.skipped_count:
         points.append(f"Files or lines that could not be read as reports, and are left out: {history.skipped_count:,}.")
-    return points + [f"{doubt[0].upper()}{doubt[1:]}." for doubt in history_text.doubts(history)]
+    return points + [f"{doubt[0].upper()}{doubt[1:]}." for doubt in wording.doubts(history)]
 
 
 def _coverage(history: History) -> list[str]:
@@ -263,7 +258,7 @@ def _method(history: History) -> list[str]:
 
 
 def _runs_and_share(row: Row, history: History) -> str:
-    return f"{counted(row.runs, 'run')} ({units.percent(history_text.share_percent(row, history))} of the energy)"
+    return f"{counted(row.runs, 'run')} ({units.percent(wording.share_percent(row, history))} of the energy)"
 
 
 def _shares(rows: Sequence[Row], words: dict[str, str], history: History, *, with_name: bool = False) -> str:
@@ -271,7 +266,9 @@ def _shares(rows: Sequence[Row], words: dict[str, str], history: History, *, wit
     for row in rows[:_MOST_NAMES]:
         asides = [row.name] if with_name and row.name in words else []
         if len(rows) > 1 or row.runs < history.totals.runs:
-            asides.append(f"{units.percent(history_text.share_percent(row, history))} of the energy")
+            asides.append(f"{units.percent(wording.share_percent(row, history))} of the energy")
         parts.append(words.get(row.name, row.name) + (f" ({', '.join(asides)})" if asides else ""))
-    *others, last = parts + (["others"] if rows[_MOST_NAMES:] else [])
+    if len(rows) > _MOST_NAMES:
+        parts.append("others")
+    *others, last = parts
     return f"{'; '.join(others)}; and {last}" if others else last

@@ -7,7 +7,8 @@ import pytest
 from cisizer import attempts
 from cisizer.history.selection import Selection
 from cisizer.history.summarize import summarize
-from cisizer.render.history_text import doubts, render
+from cisizer.render.history_text import render
+from cisizer.render.history_wording import doubts
 from cisizer.report.model import Report
 from cisizer.report.reader import Reader
 from tests.support.journals import WEDNESDAY_9_UTC

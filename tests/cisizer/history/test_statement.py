@@ -15,7 +15,8 @@ from cisizer.history.selection import Selection, days_of
 from cisizer.history.summarize import summarize
 from cisizer.render import statement
 from cisizer.render.history_page import page
-from cisizer.render.history_text import doubts, render
+from cisizer.render.history_text import render
+from cisizer.render.history_wording import doubts
 from cisizer.report.reader import Reader
 from tests.support import year
 from tests.support.commands import cisizer, cisizer_json
