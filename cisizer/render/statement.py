@@ -8,6 +8,7 @@ from typing import NamedTuple
 from cisizer import units
 from cisizer.history.results import History
 from cisizer.history.totals import Row
+from cisizer.power.models import describe_coverage
 from cisizer.render import history_tables, markdown, summary_text
 from cisizer.render import history_wording as wording
 from cisizer.render.history_tables import Column
@@ -186,7 +187,8 @@ def _coverage(history: History) -> list[str]:
         f"The electricity is that of {_shares(basis.coverage, {}, history)}, for as long as each job was recorded. "
         f"It includes the data centre's overhead, at a PUE of {pue}."
     ]
-    if any(row.name == "the CPU only" for row in basis.coverage):
+    cpu_only = describe_coverage(["cpu"], from_own_watts=False)
+    if any(row.name == cpu_only for row in basis.coverage):
         points.append(
             "Where it is the CPU only, memory, disks, fans and power supplies are left out of the figure and of any "
             "range. --power-model fitted estimates the whole machine."
