@@ -91,9 +91,7 @@ async function get(url, headers) {
       headers = { ...headers, ...login("Proxy-Authorization", proxy) };
     }
     const request = send(socket, "GET", target, { ...headers, Host: url.host, "User-Agent": "cisizer" });
-    // Plain HTTP has had no handshake, so this answer is the server's first sign of life.
-    const seconds = url.protocol === "https:" ? SILENT_SECONDS : CONNECT_SECONDS;
-    const [response] = await waitFor(request, "response", seconds);
+    const [response] = await waitFor(request, "response", SILENT_SECONDS);
     response.setTimeout(SILENT_SECONDS * 1000, () => response.destroy(new Error(`${url.hostname} stopped sending`)));
     return response;
   } catch (error) {

@@ -167,7 +167,7 @@ def test_a_refusal_is_final_but_a_passing_failure_is_tried_again(runner, mirror)
 @pytest.mark.parametrize(
     ("file", "limit", "sent", "message"),
     [
-        ("download.js", "CONNECT_SECONDS = 5", None, "no answer within 1 s"),
+        ("download.js", "SILENT_SECONDS = 20", None, "no answer within 1 s"),
         ("download.js", "SILENT_SECONDS = 20", b"a little", "127.0.0.1 stopped sending"),
         ("standalone-python.js", "DEADLINE_SECONDS = 60", b"a little", "it took more than 1 s"),
     ],
