@@ -56,6 +56,9 @@ class JobHardware:
     """The job has a physical machine to itself."""
     mac: macs.Mac | None = None
     """Set if `min_watts` and `max_watts` are a share of this whole Mac's watts at the wall."""
+    given_min_watts: float | None = None
+    """This and `given_max_watts` are the profile's own. In `min_watts` and `max_watts`, a missing one is filled in."""
+    given_max_watts: float | None = None
 
 
 def resolve_hardware(
@@ -228,4 +231,13 @@ def _with_profile_bounds(hardware: JobHardware, profile: Profile) -> JobHardware
         return replace(hardware, min_watts=None, max_watts=None)
     else:
         return hardware
-    return replace(hardware, match="profile", confidence="user-provided", min_watts=low, max_watts=high, reason=reason)
+    return replace(
+        hardware,
+        match="profile",
+        confidence="user-provided",
+        min_watts=low,
+        max_watts=high,
+        given_min_watts=profile.min_watts,
+        given_max_watts=profile.max_watts,
+        reason=reason,
+    )

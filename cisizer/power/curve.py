@@ -43,12 +43,6 @@ class Curve(NamedTuple):
         high = interpolate(self.high_watts or self.watts, utilization)
         return low, high
 
-    def error_at(self, utilization: float) -> tuple[float, float]:
-        """The range as factors, where the curve is above zero."""
-        low, high = self.range_at(utilization)
-        watts = self.at(utilization)
-        return low / watts, high / watts
-
 
 def between(idle_watts: float, full_watts: float, rise: tuple[float, float] = (0.1, 0.5)) -> Watts:
     """`rise` is how far from idle to full the draw has got at 10 % and 50 % load. The default is a line."""

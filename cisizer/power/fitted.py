@@ -221,15 +221,8 @@ def has_two_readings(hardware: JobHardware) -> bool:
 
 def _own_watts(hardware: JobHardware) -> tuple[float | None, float | None]:
     """The job's idle and full watts, each only if the profile gave it."""
-    if hardware.match != "profile" or hardware.min_watts is None or hardware.max_watts is None:
-        return None, None
-    idle = hardware.vcpus * hardware.min_watts
-    full = hardware.vcpus * hardware.max_watts
-    # A bound that the profile left out has been filled in, and only the reason says which one it was.
-    if " W a vCPU at idle." in hardware.reason:
-        return idle, None
-    if " W a vCPU flat out." in hardware.reason:
-        return None, full
+    idle = None if hardware.given_min_watts is None else hardware.vcpus * hardware.given_min_watts
+    full = None if hardware.given_max_watts is None else hardware.vcpus * hardware.given_max_watts
     return idle, full
 
 

@@ -83,7 +83,7 @@ def test_an_unlisted_chip_takes_the_nearest_of_its_tier(name, similar):
     hardware, listed = mac(f"{name} (Virtual)", 4), mac(f"Apple {similar} (Virtual)", 4)
     assert (hardware.cpu_model, hardware.match, hardware.max_watts) == (name, "family", listed.max_watts)
     assert ["is a guess" in warning for warning in hardware.warnings] == [True]
-    (low, high), (listed_low, listed_high) = (power_curve("auto", each).error_at(1) for each in (hardware, listed))
+    (low, high), (listed_low, listed_high) = (power_curve("auto", each).range_at(1) for each in (hardware, listed))
     assert low < listed_low < listed_high < high
 
 
@@ -95,7 +95,7 @@ def test_the_range_holds_the_one_known_measurement():
     """ServeTheHome's M4 Mac mini drew 4 to 6 W at idle, and 40 to 45 W at work."""
     curve = power_curve("auto", mac("Apple M4", 10, guest=False))
     for load, least, most in ((0, 4, 6), (1, 40, 45)):
-        low, high = (factor * curve.at(load) for factor in curve.error_at(load))
+        low, high = curve.range_at(load)
         assert low <= least <= most <= high
 
 

@@ -205,8 +205,8 @@ def test_idling_has_a_width_of_its_own_and_the_range_never_falls_with_load():
 
 
 def test_the_range_is_wider_outside_the_data():
-    low, high = ranged("fitted", resolve(bare_metal(sockets=4), vcpus=512, whole_machine=True)).error_at(1)
-    assert (low, high) == approx((1 / 2.3, 2.3))
+    curve = ranged("fitted", resolve(bare_metal(sockets=4), vcpus=512, whole_machine=True))
+    assert curve.range_at(1) == approx((curve.at(1) / 2.3, curve.at(1) * 2.3))
 
 
 def test_a_laptops_range_reaches_down_to_its_chip_alone():

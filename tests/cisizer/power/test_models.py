@@ -65,12 +65,12 @@ def test_eight_times_the_allocation_is_eight_times_the_power(model):
 def test_a_curve_interpolates_its_watts_and_errors_and_clamps_the_load():
     curve = Curve("test", (1, 2, 4, 8), low_watts=(1, 2, 3, 3), high_watts=(5, 6, 8, 10))
     assert [curve.at(load) for load in (-1, 0.75, 2)] == [1, 6, 8]
-    assert curve.error_at(0.75) == pytest.approx((0.5, 1.5))
+    assert curve.range_at(0.75) == pytest.approx((3, 9))
 
 
 def test_the_range_widens_as_less_is_known():
     def spread(hardware):
-        low, high = power_curve("auto", hardware).error_at(1)
+        low, high = power_curve("auto", hardware).range_at(1)
         return high / low
 
     assert spread(resolve(guest())) < spread(resolve(guest("AMD EPYC 7B13"))) < spread(resolve())
