@@ -52,10 +52,10 @@ def _may_count_others_unseen(facts: dict[str, Any], entry_point: EntryPoint) -> 
     """Whether the counter may hold other jobs' work, with no command's processes to check it against."""
     if entry_point not in ("run", "steps") or facts.get("sees_command"):
         return False
-    is_said_already = facts["scope_reason"].startswith(system.ONLY_SCOPE) and facts["warnings"]
+    is_said_already = facts["scope_by"] == "system" and facts["warnings"]
     if is_said_already or facts.get("shared_cgroup") == "service":
         return False
-    if facts["scope_reason"] in (system.ASKED_FOR, system.OWN_MACHINE):
+    if facts["scope_by"] in ("option", "own-machine"):
         return False
     if facts["scope"] == "cgroup" and facts["in_container"]:
         return bool(facts["shared_cgroup"])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from cisizer.record.system import ASKED_FOR, ONLY_SCOPE, OWN_MACHINE
+from cisizer.record.system import ASKED_FOR, OWN_MACHINE
 
 if TYPE_CHECKING:
     from cisizer.options.settings import Settings
@@ -15,13 +15,13 @@ def header_fields(
 ) -> dict[str, Any]:
     """The fields of the journal's header that say so."""
     if settings.scope == "host":
-        reason = ASKED_FOR
+        by, reason = "option", ASKED_FOR
     elif hosted:
-        reason = OWN_MACHINE
+        by, reason = "own-machine", OWN_MACHINE
     else:
-        reason = f"{ONLY_SCOPE} {system_name}"
+        by, reason = "system", f"it is the only scope on {system_name}"
     warnings = _scope_warnings(system_name, settings.scope, in_ci=in_ci, has_neighbours=in_container and not hosted)
-    fields = {"scope": "host", "scope_reason": reason, "warnings": warnings}
+    fields = {"scope": "host", "scope_reason": reason, "scope_by": by, "warnings": warnings}
     if settings.power_model == "rapl":
         fields["rapl_fault"] = no_meter(system_name)
     return fields

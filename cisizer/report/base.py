@@ -1,7 +1,7 @@
 """What every part of a report has in common."""
 
 from datetime import datetime, timezone
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -16,6 +16,11 @@ Vcpus = Annotated[float, Field(ge=0.001, le=limits.VCPUS)]
 Bytes = Annotated[int, Field(ge=0, lt=2**63)]
 # Without fail_fast, a file of a million bad items would cost a million error messages.
 Items = Annotated[list[T], Field(max_length=limits.ITEMS, fail_fast=True)]
+
+
+def no_items() -> list[Any]:
+    """A default factory. With `list` itself, pydantic would parse a built-in's signature, at 2 % of a job's cost."""
+    return []
 
 
 class Model(BaseModel):

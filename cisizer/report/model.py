@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 
 from cisizer import limits
 from cisizer.limits import EXIT_STATUS
-from cisizer.report.base import Amount, Bytes, Items, Model, Seconds, Vcpus
+from cisizer.report.base import Amount, Bytes, Items, Model, Seconds, Vcpus, no_items
 from cisizer.report.recording import CiJob, Recording, Scope
 
 SCHEMA_VERSION: Final = 1
@@ -192,7 +192,9 @@ class Step(Model):
     cpu_seconds: Amount | None = None
     utilization_percent: Amount | None = None
     peak_memory_bytes: Bytes | None = None
-    programs: Items[Program] = Field(default_factory=list, description="The heaviest few, all of the kind `program`.")
+    programs: Items[Program] = Field(
+        default_factory=no_items, description="The heaviest few, all of the kind `program`."
+    )
     io: Io | None = None
 
 
@@ -203,7 +205,7 @@ class Component(Model):
     method: str
     energy_kwh: Amount
     carbon_gco2eq: Amount
-    devices: Items[str] = Field(default_factory=list, description="The GPUs that were metered.")
+    devices: Items[str] = Field(default_factory=no_items, description="The GPUs that were metered.")
 
     def gpus(self) -> list[str]:
         """A report from before `devices` names them only in its method."""
@@ -307,7 +309,7 @@ class Report(Model):
     steps: Items[Step] = Field([], description="They add up to the job. Without marks there is one, called `job`.")
     components: Items[Component] = Field([], description="They add up to the job.")
     programs: Items[Program] = Field(
-        default_factory=list,
+        default_factory=no_items,
         description="Programs, heaviest first, then the other kinds. They add up to the job. Empty if not recorded.",
     )
     io: Io | None = None

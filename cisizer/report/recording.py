@@ -1,22 +1,29 @@
 """A journal in a form of bounded size. It is all that scoring needs, so a report carries it to be scored again."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
 from cisizer import limits
 from cisizer.power.curve import LOADS
-from cisizer.report.base import Amount, Bytes, Items, Model, Seconds, Vcpus
+from cisizer.report.base import Amount, Bytes, Items, Model, Seconds, Vcpus, no_items
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Scope = Literal["host", "cgroup", "process"]
+ScopeBy = Literal["option", "own-machine", "system", "evidence", "description"]
 DESCRIBED = "the job was described, not sampled"
 """The `scope_reason` of a job that was not measured."""
 WHOLE_JOB = "job"
 """The name of the one step of a job without marks."""
 BEFORE_FIRST_MARK = "(start)"
 _FIRST_RELEASES_CAP_WARNING = "the job used more CPU time than "
+_EARLIER_SCOPE_REASONS: dict[str, ScopeBy] = {
+    "it was asked for": "option",
+    "a hosted runner is a machine of the job's own": "own-machine",
+    "it is the only scope on": "system",
+    DESCRIBED: "description",
+}
 _NUMBER = r"[0-9]{1,20}(\.[0-9]{1,20})?"
 
 
@@ -65,6 +72,14 @@ class RaplDomain(Model):
     range_uj: Amount
 
 
+def _scope_by_of_earlier_release(header: dict[str, Any]) -> ScopeBy:
+    reason = header.get("scope_reason", "")
+    for start, by in _EARLIER_SCOPE_REASONS.items():
+        if reason.startswith(start):
+            return by
+    return "evidence"
+
+
 class Header(Model):
     """The first line of a journal."""
 
@@ -74,6 +89,11 @@ class Header(Model):
     interval_seconds: float = Field(ge=0.01, le=limits.JOB_SECONDS)
     scope: Scope
     scope_reason: str
+    scope_by: ScopeBy = Field(
+        default_factory=_scope_by_of_earlier_release,
+        description="What chose the scope: the user, a machine of the job's own, a system that has no other, "
+        "any other evidence, or a description of a job that was not measured.",
+    )
     vcpus: Vcpus
     host_cpus: Vcpus
     limited_by: Literal["quota", "cpuset", "affinity"] | None = None
@@ -97,12 +117,12 @@ class Header(Model):
     rapl_fault: str | None = None
     gpu_counters: Items[str] = []
     gpu_gauges: Items[str] = []
-    timed_steps: Items[tuple[Seconds, str]] = Field(default_factory=list, exclude=True)
+    timed_steps: Items[tuple[Seconds, str]] = Field(default_factory=no_items, exclude=True)
     warnings: Items[str] = []
 
     @property
     def is_measured(self) -> bool:
-        return self.scope_reason != DESCRIBED
+        return self.scope_by != "description"
 
 
 class Slice(Model):

@@ -252,6 +252,7 @@ def score_estimate(
         "interval_seconds": max(duration_seconds, 1.0),
         "scope": "host",
         "scope_reason": DESCRIBED,
+        "scope_by": "description",
         "vcpus": vcpus,
         "host_cpus": vcpus,
         "ci": named(job.model_dump() if job else None, settings.job_name),

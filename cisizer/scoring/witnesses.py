@@ -8,7 +8,6 @@ misses another job that ended earlier, and takes a busy server that the job left
 from collections.abc import Iterator
 
 from cisizer import units
-from cisizer.record.system import ASKED_FOR, ONLY_SCOPE, OWN_MACHINE
 from cisizer.report.recording import Recording, mean_load
 
 # Work matters if it is all of these: a daemon that ticks over, or a short job's rounding, is none of them.
@@ -211,20 +210,17 @@ def _seconds(value: float) -> str:
     return f"{value:.1f} s" if value >= 1 else f"{value:.2f} s"
 
 
-# A stored journal says why it has its scope only in `scope_reason`, so these three know the recorder's fixed reasons.
-
-
 def _scope_was_chosen(recording: Recording) -> bool:
-    return recording.header.scope_reason == ASKED_FOR
+    return recording.header.scope_by == "option"
 
 
 def _hosted(recording: Recording) -> bool:
     header = recording.header
-    return header.scope_reason.startswith(OWN_MACHINE) or bool(header.ci and header.ci.hosted)
+    return header.scope_by == "own-machine" or bool(header.ci and header.ci.hosted)
 
 
 def _has_other_scopes(recording: Recording) -> bool:
     header = recording.header
     if header.ci and header.ci.os:
         return header.ci.os == "linux"
-    return not header.scope_reason.startswith(ONLY_SCOPE)
+    return header.scope_by != "system"

@@ -53,6 +53,7 @@ def describe(settings: Settings, entry_point: EntryPoint, *, hosted: bool, in_ci
     header = {
         "scope": scope,
         "scope_reason": choice.reason,
+        "scope_by": choice.by,
         "vcpus": evidence.vcpus(scope),
         "host_cpus": evidence.host_cpus,
         "limited_by": evidence.limit.kind if evidence.limit else None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from cisizer.errors import RecordingError
 from cisizer.record.ci import agent_takes_several_jobs, narrows_on_its_own_machine
@@ -30,6 +30,7 @@ _ENGINE_VARIABLES = ("DOCKER_HOST", "CONTAINER_HOST", "BUILDKIT_HOST")
 class Choice(NamedTuple):
     scope: str
     reason: str
+    by: Literal["option", "own-machine", "evidence"] = "evidence"
 
 
 class ScopeEvidence:
@@ -55,7 +56,7 @@ class ScopeEvidence:
             return self._automatic(hosted, in_ci, stated_vcpus), []
         obstacle = self._obstacle(wanted)
         if not obstacle:
-            return Choice(wanted, ASKED_FOR), self._doubts(wanted)
+            return Choice(wanted, ASKED_FOR, "option"), self._doubts(wanted)
         choice = self._automatic(hosted, in_ci, stated_vcpus)
         return choice, [f"{wanted} scope is not possible, as {obstacle}; {choice.scope} scope is used"]
 
@@ -111,14 +112,16 @@ class ScopeEvidence:
         if self.limit and narrower:
             return Choice(narrower, f"the job is limited to {self._part_of_host(self.limit.cpus)}")
         if hosted and not narrows_on_its_own_machine(os.environ):
-            return Choice("host", OWN_MACHINE)
+            return Choice("host", OWN_MACHINE, "own-machine")
         if self._has_own_cgroup and self.cgroup.is_container:
             if hosted:
-                return Choice("cgroup", f"{OWN_MACHINE}, and the job runs in a container on it")
+                return Choice("cgroup", f"{OWN_MACHINE}, and the job runs in a container on it", "own-machine")
             return Choice("cgroup", "the job runs in a container, on a host that may run others")
         if stated_vcpus and stated_vcpus < self.host_cpus and narrower:
             return Choice(narrower, f"the job was given {self._part_of_host(stated_vcpus)}")
-        return Choice("host", OWN_MACHINE if hosted else "no narrower counter is evidently the job's")
+        if hosted:
+            return Choice("host", OWN_MACHINE, "own-machine")
+        return Choice("host", "no narrower counter is evidently the job's")
 
     def _narrower_scope(self) -> str | None:
         if self.entry_point != "sidecar" and self._has_own_cgroup:

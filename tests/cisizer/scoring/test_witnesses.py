@@ -140,3 +140,9 @@ def test_a_witness_that_was_reset_or_not_read_at_the_end_is_unknown():
     first = {"t": 0, "job_us": 0, "busy_ticks": 900, "all_ticks": 1000, "command_us": 0}
     cpu = score(lines([header(scope="cgroup"), first, {"t": 1, "job_us": 5, "busy_ticks": 0, "all_ticks": 9}])).cpu
     assert (cpu.host_cpu_seconds, cpu.command_cpu_seconds) == (None, None)
+
+
+@pytest.mark.parametrize(("by", "warnings"), [("option", 0), ("own-machine", 0), ("evidence", 1)])
+def test_what_chose_the_scope_is_read_from_its_field_whatever_the_reason_says(by, warnings):
+    reason = "it was asked for" if warnings else "in other words"
+    assert len(scored(host=400, command=100, scope_by=by, scope_reason=reason).warnings) == warnings
