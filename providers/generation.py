@@ -1,7 +1,7 @@
 """Turns a service's generation by fuel into rows of intensity. Fuels have the names of `static_tables.fuels`."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from cisizer_net.errors import ServiceError
@@ -42,10 +42,11 @@ def intensity_rows(published: Sequence[MixRow]) -> Generation:
     rows = []
     uncounted_totals: Mix = {}
     for start, end, mix in _complete_rows(published):
-        uncounted = {fuel: output for fuel, output in mix.items() if output and fuel not in FACTORS_G_PER_KWH}
+        uncounted = _without_a_factor(mix)
         g_per_kwh = mix_intensity(mix)
         if g_per_kwh:
-            rows.append(Observation(start, end, g_per_kwh, sum(uncounted.values()) / sum(mix.values())))
+            uncounted_share = sum(uncounted.values()) / sum(mix.values()) if uncounted else 0.0
+            rows.append(Observation(start, end, g_per_kwh, uncounted_share))
         for fuel, output in uncounted.items():
             uncounted_totals[fuel] = uncounted_totals.get(fuel, 0.0) + output
     if not rows:
@@ -67,21 +68,26 @@ def uncounted_warnings(series: Series, uncounted_fuels: Sequence[str], query: Gr
     )
 
 
+def _without_a_factor(mix: Mix) -> Mix:
+    if mix.keys() <= FACTORS_G_PER_KWH.keys():
+        return {}
+    return {fuel: output for fuel, output in mix.items() if output and fuel not in FACTORS_G_PER_KWH}
+
+
 def _complete_rows(published: Sequence[MixRow]) -> Iterator[MixRow]:
-    with_plants = [(row, _power_plants(row.mix)) for row in published]
-    generating = [(row, plants) for row, plants in with_plants if any(plants.values())]
+    generating = [row for row in published if any(map(row.mix.get, _POWER_PLANTS))]
     if not generating:
         return
-    newest, _ = generating[-1]
+    newest = generating[-1]
     last_good: Mix = {}
-    for row, plants in generating:
-        lost = sum(last_good[fuel] for fuel in last_good.keys() - plants.keys())
+    for row in generating:
+        lost = _output_of_plants(last_good, last_good.keys() - row.mix.keys())
         is_recent = newest.start - row.start < DAY
         limit = _MAX_LOST_SHARE_IN_LAST_DAY if is_recent else _MAX_LOST_SHARE_EARLIER
-        if not lost or lost < limit * sum(last_good.values()):
-            last_good = plants
+        if not lost or lost < limit * _output_of_plants(last_good, last_good):
+            last_good = row.mix
             yield row
 
 
-def _power_plants(mix: Mix) -> Mix:
-    return {fuel: output for fuel, output in mix.items() if fuel in _POWER_PLANTS}
+def _output_of_plants(mix: Mix, fuels: Iterable[str]) -> float:
+    return sum([mix[fuel] for fuel in fuels if fuel in _POWER_PLANTS])

@@ -15,7 +15,7 @@ _INTERRUPTED = 130
 def main() -> int:
     _search_python_path_last()
     # Imports make many objects and no garbage, so at the default threshold the collector runs for nothing.
-    gc.set_threshold(100_000)
+    gc.set_threshold(300_000)
     try:
         return _dispatch(sys.argv[1:] or ["--help"])
     except InputError as error:
