@@ -38,9 +38,5 @@ def busy_afterwards(plan: Plan) -> dict[str, int]:
 
 
 def _cpu_seconds(sources: list[Source], scope: str) -> float | None:
-    name, per_second = ("busy_ticks", system.TICKS_PER_SECOND) if scope == "host" else ("job_us", 1_000_000)
-    for source in sources:
-        value = source().get(name)
-        if isinstance(value, int):
-            return value / per_second
-    return None
+    microseconds = system.scope_microseconds([source() for source in sources], scope)
+    return None if microseconds is None else microseconds / 1e6

@@ -12,14 +12,24 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
 
+    from cisizer.record.system import Value
+
 JOURNAL_VERSION = 1
 APPEND = os.O_RDWR | os.O_APPEND
 _JSON_ESCAPES = {code: f"\\u{code:04x}" for code in (*range(0x20), ord('"'), ord("\\"))}
 
 
-def json_text(text: str) -> str:
+def json_text(value: str | Value) -> str:
     """Readings are written by hand, because importing json costs a hundred of them."""
-    return f'"{text.translate(_JSON_ESCAPES)}"'
+    if isinstance(value, int):
+        return str(value)
+    if value is None:
+        return "null"
+    if isinstance(value, str):
+        return f'"{value.translate(_JSON_ESCAPES)}"'
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{json_text(name)}:{json_text(each)}" for name, each in value.items()) + "}"
+    return "[" + ",".join(map(json_text, value)) + "]"
 
 
 def header_line(header: Mapping[str, object]) -> bytes:
@@ -92,6 +102,9 @@ class Journal:
             return os.path.samestat(os.fstat(self.descriptor), os.stat(path))
         except OSError:
             return False
+
+    def is_deleted(self) -> bool:
+        return os.fstat(self.descriptor).st_nlink == 0
 
     def close(self) -> None:
         os.close(self.descriptor)

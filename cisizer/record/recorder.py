@@ -37,8 +37,8 @@ class Recorder:
         self.journal = Journal(self._open_journal())
         self._has_failed = False
         self._announcement = system.nesting().announce(header["run_id"], takes_marks=entry_point == "run")
-        self._sampler = Sampler(plan, own_clock=own_clock)
-        self._interval_seconds = settings.interval
+        # The user's file gets each reading at once, since it is all that a kill leaves.
+        self._sampler = Sampler(plan, settings.interval, own_clock=own_clock, batches=not self._claimed)
         self._lock = threading.Lock()
         self.journal.append(header_line(header), essential=True)
         self.journal.append(self._sampler.reading(), essential=True)
@@ -49,10 +49,16 @@ class Recorder:
         return self._announcement.requests if self._announcement else None
 
     def seconds_to_next_reading(self) -> float:
-        return self._sampler.seconds_to_next_reading(self._interval_seconds)
+        return self._sampler.seconds_to_next_reading()
 
     def sample(self) -> None:
-        self._append(self._sampler.sample)
+        with self._lock:
+            try:
+                lines = self._sampler.sample()
+            except Exception as error:  # noqa: BLE001
+                lines = [self._failed_reading(error, "")]
+            for line in lines:
+                self.journal.append(line)
 
     def take_last_reading(self, exit_status: int | None = None, *, cancelled: bool = False) -> None:
         """Before each report. The arguments say how a wrapped command ended."""
@@ -84,18 +90,23 @@ class Recorder:
             system.background().release(self.journal.descriptor)
         self.journal.close()
 
-    def _append(self, take: Callable[[], bytes], fields: str = "", *, essential: bool = False) -> None:
-        """No fault reaches the job. A reading that fails is stored without counters, and scoring warns of that."""
+    def _append(self, take: Callable[[], bytes], fields: str, *, essential: bool = False) -> None:
+        """A reading that cannot wait, after those that have."""
         with self._lock:
             try:
+                for earlier in self._sampler.waiting_lines():
+                    self.journal.append(earlier)
                 line = take()
             except Exception as error:  # noqa: BLE001
-                if not self._has_failed:
-                    log.warning(f"a reading failed, and the job goes on ({type(error).__name__}: {error})")
-                self._has_failed = True
-                line = self._sampler.line([], fields)
-            if line:
-                self.journal.append(line, essential=essential)
+                line = self._failed_reading(error, fields)
+            self.journal.append(line, essential=essential)
+
+    def _failed_reading(self, error: Exception, fields: str) -> bytes:
+        """No fault reaches the job. A reading that fails is stored without counters, and scoring warns of that."""
+        if not self._has_failed:
+            log.warning(f"a reading failed, and the job goes on ({type(error).__name__}: {error})")
+        self._has_failed = True
+        return self._sampler.line_without_counters(fields)
 
     def _open_journal(self) -> int:
         """The user's file, so that the journal survives a kill. If that fails, a file that is copied later."""

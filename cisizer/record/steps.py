@@ -14,9 +14,10 @@ from cisizer.record.state import State
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Iterator
 
     from cisizer.options.settings import Settings
+    from cisizer.record.system import Request
 
 _PACKAGES = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 _RECORDER = "import sys; sys.path.append(sys.argv[1]); from cisizer.record.steps import record; record(sys.argv[2])"
@@ -102,35 +103,51 @@ def _begin(state: State, settings: Settings) -> None:
 
 
 def record(state_dir: str | None) -> None:
-    """The whole life of the background recorder."""
+    """The whole life of the background recorder. It ends too if the job has deleted its journal."""
     state = State(state_dir)
     saved, journal = state.open()
     os.chdir("/")  # Keep no workspace busy.
-    sampler = Sampler(saved["plan"], own_clock=lambda: saved["start_cpu_seconds"] + time.process_time())
+    plan = saved["plan"]
+    # Only with programs does each mark wake this process. And only this process knows of the processes that are gone.
+    batches = "programs" in plan and plan["scope"] != "process"
+    sampler = Sampler(
+        plan,
+        saved["interval_seconds"],
+        own_clock=lambda: saved["start_cpu_seconds"] + time.process_time(),
+        batches=batches,
+    )
     next_request = system.background().next_request
     deadline = sampler.origin + saved["max_seconds"]
-    if saved["plan"]["scope"] == "process":
-        _try_sample(sampler.sample)  # This lists the processes, so that the time of one that ends at once is not lost.
-    while True:
-        seconds_left = deadline - time.perf_counter()
-        if seconds_left <= 0:
-            return
-        seconds_to_wait = min(seconds_left, sampler.seconds_to_next_reading(saved["interval_seconds"]))
-        request = next_request(seconds_to_wait, journal.descriptor)
+    if plan["scope"] == "process":
+        _lines_for(None, sampler)  # This lists the processes, so that the time of one that ends at once is not lost.
+    seconds_left = deadline - time.perf_counter()
+    while seconds_left > 0:
+        request = next_request(min(seconds_left, sampler.seconds_to_next_reading()))
         if request == "end":
-            # Only this process knows the programs, so `stop` waits a little for this line. Its own must be the last.
-            line = _try_sample(sampler.sample_at_end_of_step) if "programs" in saved["plan"] else b""
-            if line and not state.is_stopped():
-                journal.append(line)
+            # Only this process knows the programs, so `stop` waits a little for these lines. Its own must be the last.
+            lines = _lines_for(request, sampler) if "programs" in plan else []
+            if not state.is_stopped():
+                _write(lines, journal)
             return
-        line = _try_sample(sampler.sample_at_end_of_step if request == "look" else sampler.sample)
-        if line:
-            journal.append(line)
-        journal.fault = None  # Try again at the next reading: the job may free the disk.
+        lines = _lines_for(request, sampler)
+        if lines:
+            if journal.is_deleted():
+                return
+            _write(lines, journal)
+        seconds_left = deadline - time.perf_counter()
+    _write(sampler.waiting_lines(), journal)
 
 
-def _try_sample(sample: Callable[[], bytes]) -> bytes:
+def _lines_for(request: Request | None, sampler: Sampler) -> list[bytes]:
     try:
-        return sample()
+        if request is None:
+            return sampler.sample()
+        return [*sampler.waiting_lines(), sampler.sample_at_end_of_step()]
     except Exception:  # noqa: BLE001  The counters are cumulative, so the next reading makes up for it.
-        return b""
+        return []
+
+
+def _write(lines: list[bytes], journal: Journal) -> None:
+    for line in lines:
+        journal.append(line)
+    journal.fault = None  # Try again at the next reading: the job may free the disk.

@@ -20,12 +20,10 @@ ASKED_FOR = "it was asked for"
 """The reason for a scope that the user chose."""
 OWN_MACHINE = "a hosted runner is a machine of the job's own"
 """The reason for host scope where no other job can be counted."""
-ONLY_SCOPE = "it is the only scope on"
-"""The reason for host scope on macOS and Windows, before the system's name."""
 
 TYPE_CHECKING = False  # Importing typing would double the cost of `mark`.
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Mapping
+    from collections.abc import Callable, Iterable, Mapping, Sequence
     from typing import Any, Literal, Protocol, TypedDict
 
     from cisizer.options.settings import Settings
@@ -34,8 +32,12 @@ if TYPE_CHECKING:
     """How the recording began: `cisizer run`, the Python API, `cisizer start` or the Action, or `cisizer collect`."""
     Request = Literal["look", "end"]
     """What the background recorder can be asked to do."""
-    Source = Callable[[], Mapping[str, int | list[int | None] | None]]
-    """Reads some counters, and gives them by their keys in the journal. None means that one could not be read."""
+    Value = int | Sequence[int | None] | Mapping[str, Sequence[int]] | None
+    Counters = Mapping[str, Value]
+    """By their keys in the journal. None means that one could not be read."""
+    Taken = Counters | Callable[[], Counters]
+    """Counters as they were read, or a function that parses them out of what was read."""
+    Source = Callable[[], Taken]
 
     class Plan(TypedDict, total=False):
         """Where the counters are. It is decided once, so that every process reads the same ones."""
@@ -93,7 +95,7 @@ if TYPE_CHECKING:
             """It changes when the machine restarts, and the counters with it."""
 
         def sources(self, plan: Plan, *, continuous: bool) -> list[Source]:
-            """For every reading. `continuous` is false in a process that takes just one."""
+            """For every reading, with the job's CPU time first. A process that takes just one is not `continuous`."""
 
         def witnesses(self, plan: Plan) -> list[Source]:
             """For the first and the last reading: the counters outside the scope."""
@@ -101,11 +103,11 @@ if TYPE_CHECKING:
     class Details(Protocol):
         """Records the job's programs and bytes."""
 
-        def seconds_to_next_look(self, interval_seconds: float) -> float: ...
+        next_look_at: float
 
         def look(self) -> None: ...
 
-        def fields(self, counters: Mapping[str, object], *, ends_step: bool) -> str: ...
+        def take(self, scope_counters: list[Taken], *, ends_step: bool) -> list[Taken]: ...
 
     class DetailsPart(Protocol):
         """Only Linux has it."""
@@ -149,7 +151,7 @@ if TYPE_CHECKING:
         def ask_for_look(self, channel: str) -> None:
             """Have the recorder look at the programs now, without waiting for that."""
 
-        def next_request(self, seconds: float, journal_descriptor: int) -> Request | None:
+        def next_request(self, seconds: float) -> Request | None:
             """In the recorder: wait this long, unless it is asked for something."""
 
     class Announcement(Protocol):
@@ -211,6 +213,20 @@ if TYPE_CHECKING:
 
         def die_of_interruption(self) -> None:
             """End as Ctrl-C ends a process, so that a calling script stops too. It returns if it cannot."""
+
+
+def parsed(taken: Taken) -> Counters:
+    return taken() if callable(taken) else taken
+
+
+def scope_microseconds(taken: list[Taken], scope: str) -> int | None:
+    """The counter of the job's CPU time."""
+    name, unit = ("busy_ticks", 1_000_000 // TICKS_PER_SECOND) if scope == "host" else ("job_us", 1)
+    for part in taken:
+        value = parsed(part).get(name)
+        if isinstance(value, int):
+            return value * unit
+    return None
 
 
 def machine() -> MachinePart:

@@ -5,12 +5,9 @@ from __future__ import annotations
 import functools
 import os
 import re
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from cisizer.record.linux.procfs import count_cpus, field, read_number, read_or_empty, read_text, whole_number
-
-if TYPE_CHECKING:
-    from cisizer.record.linux.procfs import Reader
 
 Path = tuple[str, ...]
 """A cgroup's place in its hierarchy, such as ("system.slice", "cron.service")."""
@@ -37,20 +34,23 @@ class MemoryLimit(NamedTuple):
     holder: Path
 
 
-def usage_microseconds(path: str, read: Reader = read_or_empty) -> int | None:
+def usage_microseconds(path: str) -> int | None:
+    return parse_usage(path, read_or_empty(path))
+
+
+def parse_usage(path: str, text: bytes) -> int | None:
+    """The microseconds in either version's counter of CPU time."""
     if path.endswith("cpu.stat"):
-        return field(read(path), b"usage_usec ")
-    nanoseconds = whole_number(read(path))
+        return field(text, b"usage_usec ")
+    nanoseconds = whole_number(text)
     return None if nanoseconds is None else nanoseconds // 1000
 
 
-def working_set_bytes(path: str, read: Reader = read_or_empty) -> int | None:
-    """Memory in use, less the caches that the kernel would drop before it killed anything."""
-    used = whole_number(read(path))
+def working_set_bytes(usage: bytes, stat: bytes) -> int | None:
+    """Memory in use, less the caches in memory.stat that the kernel would drop before it killed anything."""
+    used = whole_number(usage)
     if used is None:
         return None
-    folder, _, _ = path.rpartition("/")
-    stat = read(f"{folder}/memory.stat")
     # This finds inactive_file and active_file. v1 has them twice, and the last two include the cgroups below.
     _, *caches = stat.rsplit(b"active_file ", 2)
     _, _, directory_cache = stat.rpartition(b"slab_reclaimable ")

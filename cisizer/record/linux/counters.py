@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
+
 from cisizer.record.linux.procfs import OpenFiles, parse_stat, read_number, read_or_empty, read_text, used_bytes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cisizer.record.linux.procfs import Reader
-    from cisizer.record.system import Plan, Source
+    from cisizer.record.system import Plan, Source, Taken
 
 _MEMBERS = {"run": "descendants", "api": "tree", "steps": "all", "sidecar": "others"}
 """Which processes are the job's, for each entry point. See ProcessSet."""
@@ -22,12 +24,14 @@ def sources(plan: Plan, *, continuous: bool) -> list[Source]:
     keeps_files_open = continuous and plan["entry_point"] != "api"
     read = OpenFiles().read_or_empty if keeps_files_open else read_or_empty
     if plan["scope"] == "host":
-        found = [_host_memory(plan, read)]
+        found = [_host_cpu(plan, read), _host_memory(plan, read)]
     elif plan["scope"] == "cgroup":
-        found = [_cgroup(plan, read)]
+        found = [_cgroup_cpu(plan, read)]
+        if plan.get("cgroup_memory"):
+            found.append(_cgroup_memory(plan, read))
     else:
         found = [_processes(plan, read, continuous)]
-    if _samples_host_cpu(plan):
+    if plan["scope"] != "host" and _samples_host_cpu(plan):
         found.append(_host_cpu(plan, read))
     if "rapl" in plan:
         found.append(lambda: {"rapl_uj": [read_number(path) for path in plan["rapl"]]})
@@ -58,23 +62,48 @@ def _samples_host_cpu(plan: Plan) -> bool:
 
 def _host_cpu(plan: Plan, read: Reader) -> Source:
     path = f"{plan['proc_path']}/stat"
-    return lambda: parse_stat(read(path))
+
+    def source() -> Taken:
+        text = read(path)
+        return lambda: parse_stat(text)
+
+    return source
 
 
 def _host_memory(plan: Plan, read: Reader) -> Source:
     path = f"{plan['proc_path']}/meminfo"
-    return lambda: {"memory_bytes": used_bytes(read(path))}
+
+    def source() -> Taken:
+        text = read(path)
+        return lambda: {"memory_bytes": used_bytes(text)}
+
+    return source
 
 
-def _cgroup(plan: Plan, read: Reader) -> Source:
-    from cisizer.record.linux.cgroup import usage_microseconds, working_set_bytes
+def _cgroup_cpu(plan: Plan, read: Reader) -> Source:
+    from cisizer.record.linux.cgroup import parse_usage
 
-    cpu_file = plan["cgroup_cpu"]
-    memory_file = plan.get("cgroup_memory")
-    return lambda: {
-        "job_us": usage_microseconds(cpu_file, read),
-        "memory_bytes": working_set_bytes(memory_file, read) if memory_file else None,
-    }
+    path = plan["cgroup_cpu"]
+
+    def source() -> Taken:
+        text = read(path)
+        return lambda: {"job_us": parse_usage(path, text)}
+
+    return source
+
+
+def _cgroup_memory(plan: Plan, read: Reader) -> Source:
+    from cisizer.record.linux.cgroup import working_set_bytes
+
+    usage_path = plan["cgroup_memory"]
+    stat_path = f"{os.path.dirname(usage_path)}/memory.stat"
+
+    def source() -> Taken:
+        usage = read(usage_path)
+        stat = read(stat_path)
+        return lambda: {"memory_bytes": working_set_bytes(usage, stat)}
+
+    return source
 
 
 def _processes(plan: Plan, read: Reader, continuous: bool) -> Source:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import os
 import time
 
-from cisizer.record.journal import json_text
 from cisizer.record.linux import traffic
 from cisizer.record.linux.procfs import OpenFiles, parse_loadavg, read_or_empty, read_text
-from cisizer.record.system import TICKS_PER_SECOND
+from cisizer.record.system import TICKS_PER_SECOND, scope_microseconds
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,17 +15,18 @@ if TYPE_CHECKING:
     from typing import Any
 
     from cisizer.options.settings import Settings
+    from cisizer.record.linux.procfs import Reader
     from cisizer.record.linux.programs import ProgramWatch
-    from cisizer.record.system import DetailedPlan
+    from cisizer.record.system import Counters, DetailedPlan, Taken
 
 _INITIAL_PID_NAMESPACE = "pid:[4026531836]"  # The kernel's constant PROC_PID_INIT_INO.
 _INIT_SYSTEMS = ("systemd", "init")
+_NEVER = float("inf")
 _FIRST_LOOK_SECONDS = 0.03  # The command has started by then, so it waits for none of this.
 _EARLY_SECONDS = 0.1  # A reading that comes this much too soon is not passed over.
-_SECONDS_BETWEEN_BYTES = 60
-_SECONDS_BETWEEN_BYTES_OF_TIMED_STEPS = 2  # The Action learns only afterwards when each step began.
-_SECONDS_BETWEEN_BYTES_WHILE_WAITING = 2  # They show whether it is downloads that the job waits for.
-_MOST_CPUS_WHILE_WAITING = 0.5
+_SECONDS_BETWEEN_NETWORK_BYTES = 2  # They show whether it is downloads that a job waits for.
+_SECONDS_BETWEEN_DISK_BYTES = 60
+_SECONDS_BETWEEN_DISK_BYTES_OF_TIMED_STEPS = 2  # The Action learns only afterwards when each step began.
 
 
 def add_to_plan(plan: DetailedPlan, header: Mapping[str, Any], settings: Settings) -> None:
@@ -46,18 +46,26 @@ def add_to_plan(plan: DetailedPlan, header: Mapping[str, Any], settings: Setting
 
 
 class Details:
-    def __init__(self, plan: DetailedPlan, *, continuous: bool) -> None:
+    def __init__(self, plan: DetailedPlan, interval_seconds: float | None) -> None:
+        """A process that takes just one reading has no interval."""
+        continuous = interval_seconds is not None
         self._plan = plan
+        self._interval_seconds = interval_seconds or 0.0
         self._entry_point = plan["entry_point"]
+        self._read: Reader = read_or_empty
+        self._read_list: Reader = read_or_empty
         # The Python API runs in the user's process, where no descriptor may be left behind.
-        self._read = OpenFiles().read_or_empty if continuous and self._entry_point != "api" else read_or_empty
+        if continuous and self._entry_point != "api":
+            files = OpenFiles()
+            self._read = files.read_or_empty
+            self._read_list = files.read_list_or_empty
         self._watches = continuous and "programs" in plan
         self._watch: ProgramWatch | None = None
+        self.next_look_at = time.perf_counter() + _FIRST_LOOK_SECONDS if self._watches else _NEVER
+        """While processes come and go, the programs are looked at between the readings too."""
         self._is_command_waiting = self._entry_point == "run"
-        self._bytes_due_at = 0.0
-        self._checked_at = 0.0
-        self._checked_us = 0
-        """The time and the job's CPU time when it was last asked whether the job is waiting."""
+        self._network_due_at = 0.0
+        self._disks_due_at = 0.0
         self._tree = None
         if plan["scope"] == "process" and self._entry_point in ("run", "api"):
             from cisizer.record.linux.processes import ProcessSet
@@ -65,35 +73,35 @@ class Details:
             members = "descendants" if self._entry_point == "run" else "tree"
             self._tree = ProcessSet(plan["proc_path"], members, is_read_often=False)
 
-    def seconds_to_next_look(self, interval_seconds: float) -> float:
-        """While processes come and go, the programs are looked at between the readings too."""
-        if not self._watches:
-            return float("inf")
-        return self._watch.seconds_to_next_look(interval_seconds) if self._watch else _FIRST_LOOK_SECONDS
-
     def look(self) -> None:
         try:
-            self._programs().look(None)
+            self._look(self._watch or self._begin_watching(), None)
         except Exception as error:  # noqa: BLE001
             self._give_up(error)
 
-    def fields(self, counters: Mapping[str, object], *, ends_step: bool) -> str:
-        """JSON text for a reading that has these counters. No fault in here may cost the reading."""
-        fields = ""
+    def take(self, scope_counters: list[Taken], *, ends_step: bool) -> list[Taken]:
+        """What is due for a reading that has these counters. No fault in here may cost the reading."""
+        taken: list[Taken] = []
         try:
             now = time.perf_counter()
-            if ends_step or now >= self._bytes_due_at:
-                fields += self._byte_fields(now)
-                self._checked_at = now
-                self._checked_us = self._scope_us(counters)
-            elif "network_file" in self._plan and self._has_waited(counters, now):
-                fields += _bytes_field(traffic.network_bytes(self._plan), traffic.UNKNOWN)
+            if ends_step or now >= self._disks_due_at:
+                taken.append(self._network_and_disks(now))
+            elif now >= self._network_due_at:
+                taken.append(self._network_alone(now))
             if self._watches and not self._is_command_waiting:
-                fields += self._program_fields(counters, ends_step=ends_step)
+                watch = self._watch or self._begin_watching()
+                if ends_step or watch.is_worth_a_look():
+                    scope_us = scope_microseconds(scope_counters, self._plan["scope"]) or 0
+                    self._look(watch, scope_us, ends_step=ends_step)
+                    taken.append(watch.take())
         except Exception as error:  # noqa: BLE001
             self._give_up(error)
         self._is_command_waiting = False
-        return fields
+        return taken
+
+    def _look(self, watch: ProgramWatch, scope_us: int | None, *, ends_step: bool = False) -> None:
+        watch.look(scope_us, ends_step=ends_step)
+        self.next_look_at = time.perf_counter() + watch.seconds_to_next_look(self._interval_seconds)
 
     def _give_up(self, error: Exception) -> None:
         """The rest of the job's CPU time then shows as unnamed."""
@@ -101,54 +109,35 @@ class Details:
 
         log.debug(f"the programs are no longer watched ({type(error).__name__}: {error})")
         self._watches = False
+        self.next_look_at = _NEVER
 
-    def _programs(self) -> ProgramWatch:
-        if self._watch is None:
-            from cisizer.record.linux.programs import ProgramWatch
+    def _begin_watching(self) -> ProgramWatch:
+        from cisizer.record.linux.programs import ProgramWatch
 
-            self._watch = ProgramWatch(self._plan, self._read)
+        self._watch = ProgramWatch(self._plan, self._read)
         return self._watch
 
-    def _program_fields(self, counters: Mapping[str, object], *, ends_step: bool) -> str:
-        watch = self._programs()
-        if not (ends_step or watch.is_worth_a_look()):
-            return ""
-        watch.look(self._scope_us(counters), ends_step=ends_step)
-        programs, unseen_us, containers_us = watch.take()
-        times = ",".join(f"{json_text(name)}:[{seen},{claim}]" for name, (seen, claim) in programs.items())
-        fields = f',"programs":{{{times}}}'
-        if unseen_us:
-            fields += f',"unseen_us":{unseen_us}'
-        if containers_us:
-            fields += f',"containers_us":{containers_us}'
-        return fields
-
-    def _scope_us(self, counters: Mapping[str, object]) -> int:
-        is_host = self._plan["scope"] == "host"
-        counter = counters.get("busy_ticks" if is_host else "job_us")
-        return counter * (1_000_000 // TICKS_PER_SECOND if is_host else 1) if isinstance(counter, int) else 0
-
-    def _has_waited(self, counters: Mapping[str, object], now: float) -> bool:
-        seconds = now - self._checked_at
-        if seconds < _SECONDS_BETWEEN_BYTES_WHILE_WAITING - _EARLY_SECONDS:
-            return False
-        scope_us = self._scope_us(counters)
-        cpu_seconds = (scope_us - self._checked_us) / 1e6
-        self._checked_at = now
-        self._checked_us = scope_us
-        return cpu_seconds < _MOST_CPUS_WHILE_WAITING * seconds
-
-    def _byte_fields(self, now: float) -> str:
+    def _network_and_disks(self, now: float) -> Taken:
         is_timed = self._entry_point == "steps"
-        gap = _SECONDS_BETWEEN_BYTES_OF_TIMED_STEPS if is_timed else _SECONDS_BETWEEN_BYTES
-        self._bytes_due_at = now + gap - _EARLY_SECONDS
-        disk = self._tree.disk_bytes() if self._tree else traffic.disk_bytes(self._plan, self._read)
-        return _bytes_field(traffic.network_bytes(self._plan), disk)
+        gap = _SECONDS_BETWEEN_DISK_BYTES_OF_TIMED_STEPS if is_timed else _SECONDS_BETWEEN_DISK_BYTES
+        self._disks_due_at = now + gap - _EARLY_SECONDS
+        network = self._read_network(now)
+        if self._tree:
+            return self._io_counters(network, self._tree.disk_bytes())
+        disks = traffic.read_disks(self._plan, self._read)
+        return lambda: self._io_counters(network, traffic.disk_bytes(self._plan, disks))
 
+    def _network_alone(self, now: float) -> Taken:
+        network = self._read_network(now)
+        return lambda: self._io_counters(network, traffic.UNKNOWN)
 
-def _bytes_field(network: traffic.Pair, disk: traffic.Pair) -> str:
-    counts = ",".join("null" if count is None else str(count) for count in (*network, *disk))
-    return f',"io_bytes":[{counts}]'
+    def _read_network(self, now: float) -> bytes:
+        is_counted = "network_file" in self._plan
+        self._network_due_at = now + _SECONDS_BETWEEN_NETWORK_BYTES - _EARLY_SECONDS if is_counted else _NEVER
+        return traffic.read_network(self._plan, self._read_list)
+
+    def _io_counters(self, network: bytes, disk: traffic.Pair) -> Counters:
+        return {"io_bytes": [*traffic.network_bytes(self._plan, network), *disk]}
 
 
 def _shows_one_container(proc_path: str) -> bool:

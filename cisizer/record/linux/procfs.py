@@ -74,23 +74,31 @@ def read_number(path: str) -> int | None:
 
 
 class OpenFiles:
-    """Keeps the kernel's files open until the process ends, as opening one costs about as much as reading it.
-
-    It is for files that the kernel generates whole, and not for lists.
-    """
+    """Keeps the kernel's files open until the process ends, as opening one costs more than reading it."""
 
     def __init__(self) -> None:
         self._descriptors: dict[str, int] = {}
         self._buffer_bytes = _CHUNK_BYTES
 
     def read_or_empty(self, path: str) -> bytes:
+        """For a file that the kernel generates whole."""
         if path not in self._descriptors and not self._keep_open(path):
             return read_or_empty(path)
         try:
-            return self._read_anew(self._descriptors[path])
+            while True:  # The kernel generates the contents again for each read from the start.
+                data = os.pread(self._descriptors[path], self._buffer_bytes, 0)
+                if len(data) < self._buffer_bytes or len(data) >= _MOST_BYTES:
+                    return data
+                self._buffer_bytes *= 2
         except OSError:  # A cgroup was removed, and one of the same name may have taken its place.
             os.close(self._descriptors.pop(path))
             return read_or_empty(path)
+
+    def read_list_or_empty(self, path: str) -> bytes:
+        """For a list, which the kernel gives out a page of whole lines at a time. One under half a page is whole."""
+        data = self.read_or_empty(path)
+        may_go_on = len(data) > _CHUNK_BYTES // 2
+        return read_or_empty(path) if may_go_on else data
 
     def _keep_open(self, path: str) -> bool:
         if not path.startswith(("/proc/", "/sys/")):
@@ -104,14 +112,6 @@ class OpenFiles:
             return False
         self._descriptors[path] = descriptor
         return True
-
-    def _read_anew(self, descriptor: int) -> bytes:
-        """The kernel generates the contents again for each read from the start."""
-        while True:
-            data = os.pread(descriptor, self._buffer_bytes, 0)
-            if len(data) < self._buffer_bytes or len(data) >= _MOST_BYTES:
-                return data
-            self._buffer_bytes *= 2
 
 
 def whole_number(text: bytes) -> int | None:

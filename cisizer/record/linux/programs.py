@@ -31,10 +31,7 @@ from cisizer.record.system import TICKS_PER_SECOND
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cisizer.record.linux.procfs import Reader
-    from cisizer.record.system import DetailedPlan
-
-    Found = tuple[dict[str, list[int]], int, int]
-    """Each program's seen time and claim, the unseen time, and the containers' time. All are in microseconds."""
+    from cisizer.record.system import Counters, DetailedPlan
 
 _MOST_SAVED_SECONDS = 0.05
 _EARNED_A_SECOND = 0.00006
@@ -43,7 +40,10 @@ _WAKING_SECONDS = 0.0001  # What it costs to wake for a look between two reading
 _LEAST_GAP_SECONDS = 0.05
 _LONGEST_PLANNED_GAP_SECONDS = 1.0  # Only a lack of allowance makes one longer.
 _MOST_OF_AN_INTERVAL = 0.7  # A look that is due later than this waits for the reading.
-_CALM_GAP_SECONDS = 2.5  # While no process comes or goes, looking more often adds little.
+# While no process comes or goes, looking often adds little. The gap then grows with the time that this has lasted.
+_CALM_GAP_SECONDS = 2.5
+_LONGEST_CALM_GAP_SECONDS = 9.5
+_CALM_GAP_SHARE = 0.05
 _YOUNG_SECONDS = 0.04  # Start times are in ticks, so a younger process's age says little.
 _AWAKE_US = 20_000
 _UNEXPLAINED_US = 250_000
@@ -82,8 +82,11 @@ class ProgramWatch:
         self._cpus = os.cpu_count() or 1
         self._owners = Owners(plan)
         self._read = read
+        self._loadavg_file = f"{self._proc_path}/loadavg"
         self._latest = LatestPids(self._proc_path)
         self._newest_id = plan["first_pid"]
+        self._quiet_looks = 0
+        """How many looks in a row have found that no id was issued."""
         self._running = 1
         """How many threads wanted a CPU at the last look."""
         self._watched: dict[str, _Watched] = {}  # A parent comes before its children.
@@ -104,6 +107,10 @@ class ProgramWatch:
         self._saved_seconds = _MOST_SAVED_SECONDS
         self._look_seconds = _WAKING_SECONDS
         """What recent looks have cost."""
+        self._least_gap = _LEAST_GAP_SECONDS
+        """The shortest that the allowance affords between two looks at readings."""
+        self._calm_gap = _CALM_GAP_SECONDS
+        """The longest between two looks while no process id is issued."""
         self._lively_at = self._now
         """When a process was last found to have come or gone."""
         self._has_news = True
@@ -129,12 +136,14 @@ class ProgramWatch:
         if self._has_news:
             return True
         gap = time.clock_gettime(time.CLOCK_BOOTTIME) - self._looked_at
-        if gap < self._affordable_gap(self._look_seconds):
+        if gap < self._least_gap:
             return False
-        if self._lively_at == self._looked_at or gap > _CALM_GAP_SECONDS:
+        if self._lively_at == self._looked_at:
             return True
-        if self._has_busy_neighbours:  # Then a new id is no sign that the job has a new process.
-            return False
+        if self._has_busy_neighbours or not self._newest_id:  # Then the ids do not tell of the job's new processes.
+            return gap > _CALM_GAP_SECONDS
+        if gap > self._calm_gap:
+            return True
         _, newest_id = self._read_ids()
         return newest_id != self._newest_id
 
@@ -154,15 +163,25 @@ class ProgramWatch:
 
         paid = time.thread_time() - began + (_WAKING_SECONDS if scope_us is None else 0.0)
         self._saved_seconds = min(self._saved_seconds + _EARNED_A_SECOND * self._gap - paid, _MOST_SAVED_SECONDS)
+        self._least_gap = self._affordable_gap(self._look_seconds)
+        share_of_the_calm = _CALM_GAP_SHARE * (self._now - self._lively_at)
+        self._calm_gap = min(max(share_of_the_calm, _CALM_GAP_SECONDS), _LONGEST_CALM_GAP_SECONDS)
 
-    def take(self) -> Found:
-        """What the looks have found since the last call. The programs are in the order in which they began."""
+    def take(self) -> Counters:
+        """What the looks have found since the last call, in microseconds.
+
+        Each program has its seen time and its claim. They are in the order in which they began.
+        """
         times = self._times
         if len(times) > _MOST_NAMES_A_READING:
             lightest_first = sorted(times, key=lambda name: sum(times[name]))
             for name in lightest_first[:-_MOST_NAMES_A_READING]:
                 self._charge("", *times.pop(name))
-        found = times, self._unseen_us, self._containers_us
+        found: Counters = {
+            "programs": times,
+            "unseen_us": self._unseen_us or None,
+            "containers_us": self._containers_us or None,
+        }
         self._has_news = False
         self._times = {}
         self._unseen_us = 0
@@ -194,7 +213,7 @@ class ProgramWatch:
         self._others = dict.fromkeys(self._sleepers, STRANGER)
 
     def _read_ids(self) -> tuple[int, int]:
-        return parse_loadavg(self._read(f"{self._proc_path}/loadavg"))
+        return parse_loadavg(self._read(self._loadavg_file))
 
     def _cpu_us(self, pid: str) -> int | None:
         if self._has_clocks:
@@ -209,26 +228,35 @@ class ProgramWatch:
             cpu_us = self._cpu_us(pid)
             if cpu_us == watched.cpu_us and self._has_clocks:  # It has not run, so it has not waited for a child.
                 watched.cpus = 0.0
-                continue
-            stat = b"" if cpu_us is None else read_or_empty(f"{self._proc_path}/{pid}/stat")
-            process = parse_process(stat) if stat else None
-            if cpu_us is None or process is None or process.started != watched.process.started:
-                ended.append(pid)
+            elif cpu_us is not None and self._read_again(pid, watched):
+                active.append((pid, watched, cpu_us))
             else:
-                active.append((pid, watched, process, stat, cpu_us))
+                ended.append(pid)
 
         for pid in ended:
             self._settle(self._watched[pid], ended)
         for pid in ended:
             del self._watched[pid]
-        for pid, watched, process, stat, cpu_us in active:
-            watched.process = process
+        for pid, watched, cpu_us in active:
             watched.cpus = (cpu_us - watched.cpu_us) / 1e6 / self._gap
-            image = watched.task.image
-            watched.task = Task(stat)
-            if watched.task.image != image:
-                self._name(pid, watched)
             self._charge_new_time(pid, watched, cpu_us)
+
+    def _read_again(self, pid: str, watched: _Watched) -> bool:
+        """False if the process has ended."""
+        if pid == self._own_pid and self._has_clocks:  # Often only this one has run, and /proc would cost far more.
+            times = os.times()
+            watched.process.children_us = round(1e6 * (times.children_user + times.children_system))
+            return True
+        stat = read_or_empty(f"{self._proc_path}/{pid}/stat")
+        process = parse_process(stat) if stat else None
+        if process is None or process.started != watched.process.started:
+            return False
+        image = watched.task.image
+        watched.process = process
+        watched.task = Task(stat)
+        if watched.task.image != image:
+            self._name(pid, watched)
+        return True
 
     def _settle(self, watched: _Watched, ended: list[str]) -> None:
         """A process has ended. What it used after the last look goes to the ancestor that waited for it.
@@ -283,6 +311,9 @@ class ProgramWatch:
         before = self._newest_id
         self._running, self._newest_id = self._read_ids()
         self._has_busy_neighbours = self._newest_id != before and self._lively_at != self._now
+        self._quiet_looks = self._quiet_looks + 1 if self._newest_id and self._newest_id == before else 0
+        if self._quiet_looks > 1 and not self._second_looks:
+            return
         has_wrapped = self._newest_id < before
         listed = self._latest.after(0 if has_wrapped else max(0, before - _IDS_LOOKED_FOR_AGAIN))
         # An id that was just issued may have been another process's before.

@@ -84,22 +84,34 @@ def _interfaces(text: bytes) -> dict[str, bytes]:
     return {os.fsdecode(name.strip()): counters for name, colon, counters in lines if colon}
 
 
-def network_bytes(plan: DetailedPlan) -> Pair:
+def read_network(plan: DetailedPlan, read: Reader) -> bytes:
+    return read(plan["network_file"]) if "network_file" in plan else b""
+
+
+def network_bytes(plan: DetailedPlan, text: bytes) -> Pair:
     """Received and sent."""
-    interfaces = _interfaces(read_or_empty(plan["network_file"])) if "network_file" in plan else {}
+    interfaces = _interfaces(text)
     if not interfaces:
         return UNKNOWN
     return _sums([interfaces.get(name, b"") for name in plan["interfaces"]], _RECEIVED_BYTES, _SENT_BYTES, 1)
 
 
-def disk_bytes(plan: DetailedPlan, read: Reader) -> Pair:
+def read_disks(plan: DetailedPlan, read: Reader) -> list[bytes]:
+    """Each disk's file, or the cgroup's one."""
+    if plan.get("disk_numbers") and os.path.exists(plan["cgroup_io"]):
+        return [read(plan["cgroup_io"])]
+    return [read(path) for path in plan.get("disk_files", ())]
+
+
+def disk_bytes(plan: DetailedPlan, texts: list[bytes]) -> Pair:
     """Read and written, by the host or the cgroup."""
-    if plan.get("disk_files"):
-        return _sums([read(path) for path in plan["disk_files"]], _READ_SECTORS, _WRITTEN_SECTORS, _SECTOR_BYTES)
-    if not plan.get("disk_numbers") or not os.path.exists(plan["cgroup_io"]):
+    if not texts:
         return UNKNOWN
+    if "disk_files" in plan:
+        return _sums(texts, _READ_SECTORS, _WRITTEN_SECTORS, _SECTOR_BYTES)
+    (cgroups_text,) = texts
     read_bytes = written_bytes = 0
-    for line in read(plan["cgroup_io"]).splitlines():
+    for line in cgroups_text.splitlines():
         number, _, counters = line.partition(b" ")
         if os.fsdecode(number) in plan["disk_numbers"]:
             counters = counters.replace(b" ", b"\n")

@@ -7,6 +7,7 @@ behind can end another process. `mark` loads this module, so what it does not ne
 from __future__ import annotations
 
 import os
+import select
 import stat
 
 from cisizer.record import system
@@ -118,22 +119,15 @@ def _send(channel: str, request: bytes) -> bool:
 
 
 def _wait_for_no_reader(descriptor: int) -> None:
-    """Linux reports that as an error on the writer. Only there does the recorder have a last line to write."""
-    import select
-
+    """Linux reports that as an error on the writer. Only there does the recorder have last lines to write."""
     if system.NAME == "linux":
         poll = select.poll()
         poll.register(descriptor, select.POLLERR)
         poll.poll(_MOST_WAIT_MILLISECONDS)
 
 
-def next_request(seconds: float, journal_descriptor: int) -> Request | None:
-    """It ends too if the job has deleted its journal."""
-    import select
-
+def next_request(seconds: float) -> Request | None:
     ready, _, _ = select.select([_STANDARD_INPUT], [], [], seconds)
-    if os.fstat(journal_descriptor).st_nlink == 0:
-        return "end"
     if not ready:
         return None
     requests = os.read(_STANDARD_INPUT, _PIPE_BYTES)

@@ -137,15 +137,17 @@ def supervise(
 
 
 def _record_until_signal(signals: Signals, recorder: Sampling | None) -> list[int]:
-    while recorder:
-        caught = signals.wait(recorder.seconds_to_next_reading(), recorder.mark_requests)
+    if recorder is None:
+        return signals.wait(None) or []
+    mark_requests = recorder.mark_requests
+    while True:
+        caught = signals.wait(recorder.seconds_to_next_reading(), mark_requests)
         if caught:
             return caught
         if caught is None:
             recorder.sample()
         else:
             recorder.take_requested_marks()
-    return signals.wait(None) or []
 
 
 def _become(arguments: list[str], environment: dict[bytes, bytes]) -> NoReturn:

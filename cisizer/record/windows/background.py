@@ -178,11 +178,9 @@ def ask_for_look(channel: str) -> None:
     """No programs are recorded on Windows."""
 
 
-def next_request(seconds: float, journal_descriptor: int) -> Request | None:
-    """It ends too if the job has deleted its journal."""
+def next_request(seconds: float) -> Request | None:
     with open_event(os.environ[_EVENT_VARIABLE]) as event:
-        is_asked = wait([event], seconds) is not None
-    return "end" if is_asked or not os.fstat(journal_descriptor).st_nlink else None
+        return None if wait([event], seconds) is None else "end"
 
 
 def _set_if_there(name: str) -> bool:

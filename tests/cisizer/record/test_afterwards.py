@@ -41,7 +41,7 @@ def test_the_watch_is_in_no_other_counter_and_can_be_left_out(monkeypatch, tmp_p
     _, plan = detect(settings(proc_path=machine.proc, sys_path=machine.sys, scope="host"), "steps")
     watches = []
     monkeypatch.setattr(afterwards, "busy_afterwards", lambda plan: watches.append(1) or {"millicpus_afterwards": 2000})
-    sampler = Sampler(plan | {"watch_afterwards_from": 0}, own_clock=lambda: len(watches))
+    sampler = Sampler(plan | {"watch_afterwards_from": 0}, 1, own_clock=lambda: len(watches))
     reading = json.loads(sampler.reading(may_wait=may_wait))
     assert {name: reading[name] for name in reading if name.startswith(("own", "milli"))} == {"own_us": 0, **fields}
 

@@ -1,9 +1,11 @@
+import os
 import shutil
 
 import pytest
 
 from cisizer.errors import RecordingError
 from cisizer.record.linux.cgroup import Cgroup, usage_microseconds, working_set_bytes
+from cisizer.record.linux.procfs import read_or_empty
 from cisizer.record.linux.scope import ScopeEvidence
 from tests.support.machines import Machine, stat
 
@@ -16,9 +18,13 @@ def machine(tmp_path):
     return Machine(tmp_path, cpus=128)
 
 
+def working_set(usage_file):
+    return working_set_bytes(read_or_empty(usage_file), read_or_empty(f"{os.path.dirname(usage_file)}/memory.stat"))
+
+
 def choice(machine, entry_point="run", wanted="auto", hosted=False, **evidence):
     around = ScopeEvidence(entry_point, machine.proc, machine.sys)
-    (scope, _), warnings = around.choose(wanted, hosted=hosted, **evidence)
+    (scope, _, _), warnings = around.choose(wanted, hosted=hosted, **evidence)
     return scope, around.vcpus(scope), *warnings
 
 
@@ -108,7 +114,7 @@ def tree(machine, own, limits=(), namespace=False):
     machine.write({"proc/self/cgroup": f"0::{own}"} | {f"sys/fs/cgroup/{name}": text for name, text in limits})
     machine.write({"sys/fs/cgroup/cgroup.type": "domain"} if namespace else {})
     around = ScopeEvidence("run", machine.proc, machine.sys)
-    (scope, _), _ = around.choose("auto", hosted=False)
+    (scope, _, _), _ = around.choose("auto", hosted=False)
     return scope, around.usage_file.split("fs/cgroup/")[1].removesuffix("cpu.stat"), around.vcpus(scope)
 
 
@@ -206,7 +212,7 @@ def test_no_counter_at_all(tmp_path):
 def test_a_cgroups_memory_is_its_working_set(machine):
     machine.cgroup_v2(memory_current="1000", memory_stat="anon 1\ninactive_file 300", memory_max="4096")
     cgroup = Cgroup(machine.proc, machine.sys, 128)
-    assert (working_set_bytes(cgroup.memory_file()), cgroup.memory_limit_bytes()) == (700, 4096)
+    assert (working_set(cgroup.memory_file()), cgroup.memory_limit_bytes()) == (700, 4096)
 
 
 @pytest.mark.parametrize(
@@ -225,7 +231,7 @@ def test_a_cgroups_memory_is_its_working_set(machine):
 )
 def test_no_cache_that_can_be_dropped_counts_as_memory_in_use(machine, name, stat, needed):
     machine.write({name: 1000, "memory.stat": stat})
-    assert working_set_bytes(str(machine.root / name)) == needed
+    assert working_set(str(machine.root / name)) == needed
 
 
 @pytest.mark.parametrize(
@@ -279,7 +285,7 @@ def test_under_v1_a_job_with_cpus_of_its_own_may_be_counted_with_its_scheduler(m
         }
     )
     around = ScopeEvidence(entry_point, machine.proc, machine.sys)
-    (scope, _), _ = around.choose("auto", hosted=False)
+    (scope, _, _), _ = around.choose("auto", hosted=False)
     assert ((scope, around.shared_cgroup(scope, {})), around.vcpus(scope)) == (expected, 4)
 
 

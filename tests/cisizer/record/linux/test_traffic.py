@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from cisizer.record.linux import traffic
-from cisizer.record.linux.procfs import read_or_empty
+from cisizer.record.linux.procfs import OpenFiles, read_or_empty
 from tests.support.machines import Machine
 
 ROUTES = "Iface\tDestination\tGateway\n{}\t00000000\t010011AC\ndocker0\t000012AC\t00000000"
@@ -28,6 +28,14 @@ def outside_kubernetes(monkeypatch):
     monkeypatch.delenv("KUBERNETES_SERVICE_HOST", raising=False)
 
 
+def network_bytes(plan):
+    return traffic.network_bytes(plan, traffic.read_network(plan, read_or_empty))
+
+
+def disk_bytes(plan):
+    return traffic.disk_bytes(plan, traffic.read_disks(plan, read_or_empty))
+
+
 @pytest.mark.parametrize(
     ("scope", "hosted", "expected"),
     [
@@ -45,7 +53,7 @@ def test_a_hosts_bytes_count_once_and_only_if_they_are_the_jobs(tmp_path, scope,
         "sys/class/net/enP1s1/master/device": "",
     }
     plan = planned(Machine(tmp_path).write(files), scope, hosted=hosted, is_alone=True)
-    assert traffic.network_bytes(plan) == expected
+    assert network_bytes(plan) == expected
 
 
 @pytest.mark.parametrize("name", ["eth0", "tap0"])
@@ -55,18 +63,18 @@ def test_a_container_with_an_engine_inside_counts_only_its_way_out(tmp_path, nam
         "proc/self/net/route": ROUTES.format(name),
     }
     machine = Machine(tmp_path).write(files)
-    assert traffic.network_bytes(planned(machine, "cgroup", is_alone=True)) == (1000, 100)
-    assert traffic.network_bytes(planned(machine, "cgroup", is_alone=False)) == UNKNOWN
+    assert network_bytes(planned(machine, "cgroup", is_alone=True)) == (1000, 100)
+    assert network_bytes(planned(machine, "cgroup", is_alone=False)) == UNKNOWN
 
 
 def test_a_sidecar_never_takes_its_own_network_for_the_jobs(tmp_path, monkeypatch):
     machine = Machine(tmp_path).write(
         {"proc/self/net/dev": interfaces(eth0=10), "proc/1/net/dev": interfaces(eth0=500)}
     )
-    assert traffic.network_bytes(planned(machine, "host", "sidecar")) == UNKNOWN
-    assert traffic.network_bytes(planned(machine, "process", "sidecar", is_alone=True)) == (500, 50)
+    assert network_bytes(planned(machine, "host", "sidecar")) == UNKNOWN
+    assert network_bytes(planned(machine, "process", "sidecar", is_alone=True)) == (500, 50)
     monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "set")
-    assert traffic.network_bytes(planned(machine, "host", "sidecar")) == (10, 1)
+    assert network_bytes(planned(machine, "host", "sidecar")) == (10, 1)
 
 
 def test_a_volume_and_the_disk_under_it_count_once(tmp_path):
@@ -79,10 +87,10 @@ def test_a_volume_and_the_disk_under_it_count_once(tmp_path):
         "sys/fs/cgroup/io.stat": "253:0 rbytes=7 wbytes=9 rios=1\n8:0 rbytes=7 wbytes=9 rios=1",
     }
     machine = Machine(tmp_path).write(files)
-    assert traffic.disk_bytes(planned(machine, "host"), read_or_empty) == (1024, 3072)
+    assert disk_bytes(planned(machine, "host")) == (1024, 3072)
     for counter, expected in (("cpu.stat", (7, 9)), ("cpuacct.usage", UNKNOWN), ("other/cpu.stat", UNKNOWN)):
         plan = planned(machine, "cgroup", cgroup_cpu=f"{machine.sys}/fs/cgroup/{counter}")
-        assert traffic.disk_bytes(plan, read_or_empty) == expected
+        assert disk_bytes(plan) == expected
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the kernel's files")
@@ -90,4 +98,5 @@ def test_a_list_of_the_kernels_is_read_past_its_first_page():
     """Like /proc/net/dev on a host with many containers, this one comes in whole lines, so each read is short."""
     lines = Path("/proc/self/maps").read_bytes().splitlines()
     assert len(b"".join(lines)) > 4096
-    assert read_or_empty("/proc/self/maps").splitlines()[-1] == lines[-1]
+    for read in (read_or_empty, OpenFiles().read_list_or_empty):
+        assert read("/proc/self/maps").splitlines()[-1] == lines[-1]

@@ -1,0 +1,90 @@
+"""Readings that wait to be written, with a made-up machine and a clock that the test moves."""
+
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from cisizer.record import sampler
+from cisizer.record.recorder import Recorder
+from tests.support.journals import settings
+from tests.support.machines import Machine, stat
+
+
+class Job:
+    """In its nth second, the job has used n seconds of CPU time and holds n kB."""
+
+    def __init__(self, folder, monkeypatch, scope="host", **options):
+        self.machine = Machine(folder).cgroup_v2(memory_current=0, memory_stat="anon 1")
+        self.now = 0.0
+        self._move_counters()
+        monkeypatch.setattr("cisizer.record.detect.time", SimpleNamespace(perf_counter=lambda: 0.0, time=lambda: 1e9))
+        monkeypatch.setattr(sampler, "time", SimpleNamespace(perf_counter=lambda: self.now))
+        paths = {"proc_path": self.machine.proc, "sys_path": self.machine.sys}
+        self.recorder = Recorder(settings(scope=scope, **paths, **options), "sidecar")
+
+    def _move_counters(self):
+        self.machine.write(
+            {
+                "proc/stat": stat(user=round(100 * self.now)),
+                "proc/meminfo": f"MemTotal: 90000 kB\nMemFree: 1 kB\nMemAvailable: {90000 - round(self.now)} kB",
+                "sys/fs/cgroup/cpu.stat": f"usage_usec {round(1e6 * self.now)}",
+                "sys/fs/cgroup/memory.current": 1024 * round(self.now),
+            }
+        )
+
+    def sample_after(self, seconds):
+        self.now += seconds
+        self._move_counters()
+        self.recorder.sample()
+
+    def written(self):
+        _, *readings = map(json.loads, self.recorder.lines())
+        return readings
+
+
+@pytest.fixture
+def job(tmp_path, monkeypatch):
+    jobs = []
+
+    def begin(**options):
+        jobs.append(Job(tmp_path, monkeypatch, **options))
+        return jobs[-1]
+
+    yield begin
+    for each in jobs:
+        each.recorder.close()
+
+
+@pytest.mark.parametrize(("scope", "counter", "unit"), [("host", "busy_ticks", 100), ("cgroup", "job_us", 1_000_000)])
+def test_a_reading_that_waited_has_the_counters_of_its_own_moment(job, scope, counter, unit):
+    job = job(scope=scope)
+    for second in range(1, 201):
+        job.sample_after(1)
+        if second == 170:
+            job.recorder.mark("late")
+    job.recorder.take_last_reading()
+    found = [(each["t"], each[counter], each["memory_bytes"], each.get("mark")) for each in job.written()]
+    expected = [(second, unit * second, 1024 * second, None) for second in [*range(201), 200]]
+    expected.insert(171, (170, unit * 170, 1024 * 170, "late"))
+    assert found == expected
+
+
+@pytest.mark.parametrize("interval", [0.25, 1, 10, 60])
+def test_what_waits_is_at_most_a_tenth_of_the_job_and_15_seconds_and_15_readings(job, interval):
+    job = job(interval=interval)
+    most_waiting = 0
+    for taken in range(2, 180):
+        job.sample_after(interval)
+        written = job.written()
+        assert job.now - written[-1]["t"] <= min(job.now / 10, 15)
+        most_waiting = max(most_waiting, taken - len(written))
+    assert most_waiting == {0.25: 14, 1: 14, 10: 1, 60: 0}[interval]
+
+
+def test_the_users_journal_has_each_reading_at_once(job, tmp_path):
+    journal = tmp_path / "journal.jsonl"
+    job = job(journal=str(journal))
+    for second in range(1, 100):
+        job.sample_after(1)
+        assert json.loads(journal.read_bytes().splitlines()[-1])["t"] == second
