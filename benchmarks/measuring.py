@@ -29,12 +29,13 @@ def install(name: str, requirement: str) -> Path:
 
 
 def launch(command: Command, cwd: Path, environment: Mapping[str, str] | None = None) -> subprocess.Popen[bytes]:
-    """With pipes for its input and output."""
+    """With pipes, and in a session of its own, or `start` would take the others for its steps."""
     return subprocess.Popen(
         [str(word) for word in command],
         cwd=cwd,
         env={**os.environ, **(environment or {})},
         bufsize=0,
+        start_new_session=True,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

@@ -9,9 +9,10 @@ from data that is three hours old. The HTTPS rows read a whole bundle of certifi
 the /proc/stat of 256 CPUs.
 
 - An empty job: the median of the rounds.
-- One sample: three jobs of each tool run at once, and their CPU clocks are watched.
+- One sample: three jobs of each tool run at once, and their CPU clocks are watched. The first minutes of a job cost
+  more than the rest, so fewer --seconds than 600 overstate this.
 - Ten minutes: an empty job, 600 samples, and the time to score them, which is taken from a 24-hour journal.
-- A whole job: the median total of those three jobs. With --seconds 600 it checks the sum.
+- A whole job: the median total of those three jobs. It checks the sum.
 - Memory: what the sampling process holds during the job.
 - Delay: the time on the clock before the job can start.
 """
@@ -354,7 +355,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("commit", help="the commit to compare this tree with")
     parser.add_argument("--rounds", type=int, default=11, help="how many empty jobs each tool measures")
-    parser.add_argument("--seconds", type=float, default=60, help="the length of the whole jobs")
+    parser.add_argument("--seconds", type=float, default=TEN_MINUTES, help="the length of the whole jobs")
     parser.add_argument("--all", action="store_true", help="also measure large machines, marks and long jobs")
     arguments = parser.parse_args()
     commit = arguments.commit
