@@ -131,9 +131,11 @@ def cisizer_tools(version: str, cisizer: Path, plain_url: str, secure_url: str, 
     run = [cisizer, "run", *options, "--", "cat"]
     run_securely = [cisizer, "run", *job_options(secure_url), "--", "cat"]
     with_bundle = {"CI": "true", "SSL_CERT_FILE": str(bundle)}
+    without_programs = {"CI": "true", "CISIZER_PROGRAMS": "false"}
     listening = [*options, "--listen", "127.0.0.1:0"]
     return [
         Tool("`run`, in CI", version, lambda folder: begin_wrapped(run, folder, {"CI": "true"})),
+        Tool("`run`, in CI, without programs", version, lambda folder: begin_wrapped(run, folder, without_programs)),
         Tool("`run`, outside CI", version, lambda folder: begin_wrapped(run, folder, {"CI": ""})),
         Tool("`run`, in CI, over HTTPS", version, lambda folder: begin_wrapped(run_securely, folder, with_bundle)),
         Tool("`start` and `stop`", version, lambda folder: begin_steps(cisizer, options, folder)),
