@@ -38,7 +38,8 @@ class Recorder:
         self._has_failed = False
         self._announcement = system.nesting().announce(header["run_id"], takes_marks=entry_point == "run")
         # The user's file gets each reading at once, since it is all that a kill leaves.
-        self._sampler = Sampler(plan, settings.interval, own_clock=own_clock, batches=not self._claimed)
+        waiting_share = 0.0 if self._claimed else 1.0
+        self._sampler = Sampler(plan, settings.interval, own_clock=own_clock, waiting_share=waiting_share)
         self._lock = threading.Lock()
         self.journal.append(header_line(header), essential=True)
         self.journal.append(self._sampler.reading(), essential=True)

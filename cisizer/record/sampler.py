@@ -27,10 +27,8 @@ if TYPE_CHECKING:
 
 
 _LEAST_SECONDS_BEFORE_A_READING = 0.03
-# A recorder that is killed loses the readings that wait. Scoring can put 32 lines back in order.
-_MOST_WAITING_READINGS = 15
-_MOST_WAITING_SECONDS = 15
-_MOST_WAITING_SHARE = 0.1  # Of the job so far.
+_MOST_WAITING_READINGS = 30
+_MOST_WAITING_SECONDS = 30
 
 
 class Sampler:
@@ -40,17 +38,18 @@ class Sampler:
         interval_seconds: float | None = None,
         *,
         own_clock: Callable[[], float] | None = None,
-        batches: bool = False,
+        waiting_share: float = 0.0,
     ) -> None:
         """A process that takes just one reading has no interval, and no `own_clock` to give its CPU seconds.
 
-        With `batches`, the readings of `sample` may wait. The caller must then write `waiting_lines` before any other.
+        The readings of `sample` may wait for `waiting_share` of the job's time so far, and are lost if the process is
+        killed. The caller must write `waiting_lines` before any other line.
         """
         self.origin = plan["origin"]
         self._plan = plan
         self._interval_seconds = interval_seconds or 0.0
         self._own_clock = own_clock
-        self._batch_size = _MOST_WAITING_READINGS if batches else 1
+        self._waiting_share = waiting_share
         self._waiting: list[Reading] = []
         self._waiting_until = 0.0
         self._witnesses: list[Source] | None = None
@@ -98,9 +97,9 @@ class Sampler:
             return []
         seconds = time.perf_counter() - self.origin
         self._waiting.append((seconds, self._take(self._sources, ends_step=False)))
-        if seconds < self._waiting_until and len(self._waiting) < self._batch_size:
+        if seconds < self._waiting_until and len(self._waiting) < _MOST_WAITING_READINGS:
             return []
-        self._waiting_until = seconds + min(_MOST_WAITING_SHARE * seconds, _MOST_WAITING_SECONDS)
+        self._waiting_until = seconds + min(self._waiting_share * seconds, _MOST_WAITING_SECONDS)
         return self.waiting_lines()
 
     def waiting_lines(self) -> list[bytes]:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _PACKAGES = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 _RECORDER = "import sys; sys.path.append(sys.argv[1]); from cisizer.record.steps import record; record(sys.argv[2])"
+_WAITING_SHARE = 0.1  # Of the job so far. A recorder that is killed loses the detail of the readings that wait.
 
 
 def start(settings: Settings) -> list[str]:
@@ -109,12 +110,12 @@ def record(state_dir: str | None) -> None:
     os.chdir("/")  # Keep no workspace busy.
     plan = saved["plan"]
     # Only with programs does each mark wake this process. And only this process knows of the processes that are gone.
-    batches = "programs" in plan and plan["scope"] != "process"
+    may_wait = "programs" in plan and plan["scope"] != "process"
     sampler = Sampler(
         plan,
         saved["interval_seconds"],
         own_clock=lambda: saved["start_cpu_seconds"] + time.process_time(),
-        batches=batches,
+        waiting_share=_WAITING_SHARE if may_wait else 0.0,
     )
     next_request = system.background().next_request
     deadline = sampler.origin + saved["max_seconds"]

@@ -47,6 +47,7 @@ _CALM_GAP_SHARE = 0.05
 _YOUNG_SECONDS = 0.04  # Start times are in ticks, so a younger process's age says little.
 _AWAKE_US = 20_000
 _UNEXPLAINED_US = 250_000
+_BACKGROUND_US_A_SECOND = 50_000  # A machine's own services may use this much, which is no sign of a daemon at work.
 _SLEEPERS_CHECKED_A_SECOND = 10
 _MOST_NAMES_A_READING = 16
 _MOST_GENERATIONS = 100
@@ -101,8 +102,11 @@ class ProgramWatch:
         self._unseen_us = 0
         self._containers_us = 0
         self._explained_us = 0
+        """What has been charged since `_scope_us` was read."""
+        self._unexplained_us = 0
         self._scope_us: int | None = None
-        self._looked_at = self._swept_at = self._now = time.clock_gettime(time.CLOCK_BOOTTIME)
+        self._now = time.clock_gettime(time.CLOCK_BOOTTIME)
+        self._looked_at = self._swept_at = self._scope_read_at = self._now
         self._gap = 0.0
         self._saved_seconds = _MOST_SAVED_SECONDS
         self._look_seconds = _WAKING_SECONDS
@@ -380,7 +384,8 @@ class ProgramWatch:
 
     def _check_sleepers(self, scope_us: int, *, ends_step: bool) -> None:
         """Only when the job has used CPU time that no watched process accounts for."""
-        is_explained = self._scope_us is not None and scope_us - self._scope_us - self._explained_us < _UNEXPLAINED_US
+        self._note_unexplained(scope_us)
+        is_explained = self._unexplained_us < _UNEXPLAINED_US
         has_waited = self._now - self._swept_at > len(self._sleepers) / _SLEEPERS_CHECKED_A_SECOND
         is_affordable = has_waited or self._saved_seconds > _MOST_SAVED_SECONDS / 2
         if not ends_step and (is_explained or not is_affordable):
@@ -392,7 +397,16 @@ class ProgramWatch:
             elif cpu_us - slept_at_us > _AWAKE_US:
                 self._meet(pid)
         self._swept_at = self._now
+        self._unexplained_us = 0
+        self._explained_us = 0
+
+    def _note_unexplained(self, scope_us: int) -> None:
+        if self._scope_us is not None:
+            background_us = round(_BACKGROUND_US_A_SECOND * (self._now - self._scope_read_at))
+            added_us = scope_us - self._scope_us - self._explained_us - background_us
+            self._unexplained_us = max(0, self._unexplained_us + added_us)
         self._scope_us = scope_us
+        self._scope_read_at = self._now
         self._explained_us = 0
 
     def _charge(self, name: str, seen_us: int, claim_us: int) -> None:
