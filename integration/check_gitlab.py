@@ -93,12 +93,17 @@ class Pipeline:
         )
 
     def _tool(self, variables, *arguments):
+        environ = {
+            "HOME": str(self.folder),
+            "PATH": f"{Path(CISIZER).parent}:{os.environ['PATH']}",
+            "NODE_COMPILE_CACHE": str(CACHE / "node-bytecode"),  # It spares a quarter of each start.
+        }
         done = run(
             TOOLS / "node", CACHE / "gitlab-ci-local/dist/index.js", "--shell-isolation", "--no-color",
             "--container-executable", "/bin/false", "--no-artifacts-to-source", "--concurrency", "1", *arguments,
             *(f"--variable={name}={value}" for name, value in variables.items()),
             cwd=self.project, check=bool(arguments), stderr=subprocess.PIPE if arguments else subprocess.STDOUT,
-            env=os.environ | {"HOME": str(self.folder), "PATH": f"{Path(CISIZER).parent}:{os.environ['PATH']}"},
+            env=os.environ | environ,
         )  # fmt: skip
         if not arguments:
             print(done.stdout)

@@ -2,8 +2,8 @@
 
 A launch spends nine tenths of its time on imports. A fork is still a process of its own, with its own descriptors,
 variables, working folder and exit status, and it runs the installed script. It cannot show what the command imports,
-or how Python starts. So `can_run` refuses what Python reads at its start, a test with the mark `launched` is never
-forked, and .ci/run also runs the tests with `--launch`. Linux only.
+or how Python starts. So `can_run` refuses what Python reads at its start, and a test with the mark `launched` is
+never forked. With `--launch`, none is. Linux only.
 """
 
 import atexit

@@ -17,7 +17,7 @@ from tests.support.past_ci import DAY, PastGitHub, PastGitLab
 from tests.support.pulling import Puller
 from tests.support.reports import JOULE, save_all
 
-SEEDS = [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 20))]
+SEEDS = range(20)
 RACK = "rack=2,price-per-minute=0.05"
 
 
