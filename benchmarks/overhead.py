@@ -11,7 +11,8 @@ the /proc/stat of 256 CPUs.
 - An empty job: the median of the rounds.
 - One sample: three jobs of each tool run at once, and their CPU clocks are watched. The first minutes of a job cost
   more than the rest, so fewer --seconds than 600 overstate this.
-- Ten minutes: an empty job, 600 samples, and the time to score them, which is taken from a 24-hour journal.
+- Ten minutes: an empty job, 600 samples, and the time to score them, which is taken from a 24-hour journal. For
+  this tree, that journal also has the programs and bytes that it records.
 - A whole job: the median total of those three jobs. It checks the sum.
 - Memory: what the sampling process holds during the job.
 - Delay: the time on the clock before the job can start.
@@ -269,11 +270,22 @@ def milliseconds(seconds: float, digits: int = 0) -> str:
     return f"{seconds * 1000:,.{digits}f} ms"
 
 
-def write_journal(path: Path, minutes: int) -> None:
+def write_journal(path: Path, minutes: int, *, has_details: bool = False) -> None:
     phases = [(60, (minute * 0.618) % 1) for minute in range(minutes)]
+    readings = journals.readings(*phases, memory_bytes=2**30)
     with open(path, "wb") as file:
         file.writelines(journals.lines([journals.header()]))
-        file.writelines(journals.lines(journals.readings(*phases, memory_bytes=2**30)))
+        file.writelines(journals.lines(map(with_details, readings) if has_details else readings))
+
+
+def with_details(reading: dict) -> dict:
+    """As often as in a job of one long process."""
+    second = round(reading["t"])
+    if second % 2 == 0:
+        reading["io_bytes"] = [1000 * second, 100 * second, None, None]
+    if second % 3 == 0:
+        reading["programs"] = {"python (cisizer)": [900, 0], "python (pytest)": [2_000_000, 0]}
+    return reading
 
 
 def score(programs: Path, journal: Path) -> measuring.Cost:
@@ -285,9 +297,12 @@ def measure_scoring(installs: dict[str, Path], folder: Path, commit: str) -> dic
     """Prints what a day's journal costs, and gives each version's CPU seconds to score one sample."""
     write_journal(folder / "minute", 1)
     write_journal(folder / "day", 24 * 60)
+    write_journal(folder / "detailed-day", 24 * 60, has_details=True)
     minutes: dict[str, list[float]] = {version: [] for version in installs}
     days: dict[str, list[float]] = {version: [] for version in installs}
+    detailed_days = []
     for _ in range(COPIES):
+        detailed_days.append(score(installs[THIS_TREE], folder / "detailed-day").cpu_seconds)
         for version, programs in installs.items():
             minutes[version].append(score(programs, folder / "minute").cpu_seconds)
             days[version].append(score(programs, folder / "day").cpu_seconds)
@@ -296,6 +311,7 @@ def measure_scoring(installs: dict[str, Path], folder: Path, commit: str) -> dic
         for version, times in days.items()
     ]
     print_table(["A 24-hour journal", "CPU time to score it", f"Share of {commit}'s"], rows)
+    days[THIS_TREE] = detailed_days
     return {version: (median(days[version]) - median(minutes[version])) / (86400 - 60) for version in installs}
 
 
