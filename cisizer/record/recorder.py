@@ -54,12 +54,7 @@ class Recorder:
 
     def sample(self) -> None:
         with self._lock:
-            try:
-                lines = self._sampler.sample()
-            except Exception as error:  # noqa: BLE001
-                lines = [self._failed_reading(error, "")]
-            for line in lines:
-                self.journal.append(line)
+            self._append_lines(self._sampler.sample)
 
     def take_last_reading(self, exit_status: int | None = None, *, cancelled: bool = False) -> None:
         """Before each report. The arguments say how a wrapped command ended."""
@@ -94,13 +89,20 @@ class Recorder:
     def _append(self, take: Callable[[], bytes], fields: str, *, essential: bool = False) -> None:
         """A reading that cannot wait, after those that have."""
         with self._lock:
+            self._append_lines(self._sampler.waiting_lines)
             try:
-                for earlier in self._sampler.waiting_lines():
-                    self.journal.append(earlier)
                 line = take()
             except Exception as error:  # noqa: BLE001
                 line = self._failed_reading(error, fields)
             self.journal.append(line, essential=essential)
+
+    def _append_lines(self, make: Callable[[], list[bytes]]) -> None:
+        try:
+            lines = make()
+        except Exception as error:  # noqa: BLE001
+            lines = [self._failed_reading(error, "")]
+        for line in lines:
+            self.journal.append(line)
 
     def _failed_reading(self, error: Exception, fields: str) -> bytes:
         """No fault reaches the job. A reading that fails is stored without counters, and scoring warns of that."""

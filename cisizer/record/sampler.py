@@ -105,7 +105,7 @@ class Sampler:
     def waiting_lines(self) -> list[bytes]:
         readings = self._waiting
         self._waiting = []
-        own_time = self._own_time()
+        own_time = self._own_time()  # Scoring uses only the last, so it is not read with each.
         return [_line(seconds, taken, own_time) for seconds, taken in readings]
 
     def sample_at_end_of_step(self) -> bytes:

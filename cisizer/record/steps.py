@@ -109,13 +109,14 @@ def record(state_dir: str | None) -> None:
     saved, journal = state.open()
     os.chdir("/")  # Keep no workspace busy.
     plan = saved["plan"]
-    # Only with programs does each mark wake this process. And only this process knows of the processes that are gone.
-    may_wait = "programs" in plan and plan["scope"] != "process"
+    # A mark must wake this process to write what waits, and does so only where programs are recorded. In process
+    # scope, the CPU time of the processes that are gone would be lost with a recorder that is killed.
+    can_batch = "programs" in plan and plan["scope"] != "process"
     sampler = Sampler(
         plan,
         saved["interval_seconds"],
         own_clock=lambda: saved["start_cpu_seconds"] + time.process_time(),
-        waiting_share=_WAITING_SHARE if may_wait else 0.0,
+        waiting_share=_WAITING_SHARE if can_batch else 0.0,
     )
     next_request = system.background().next_request
     deadline = sampler.origin + saved["max_seconds"]
@@ -125,7 +126,7 @@ def record(state_dir: str | None) -> None:
     while seconds_left > 0:
         request = next_request(min(seconds_left, sampler.seconds_to_next_reading()))
         if request == "end":
-            # Only this process knows the programs, so `stop` waits a little for these lines. Its own must be the last.
+            # `stop` waits a little for the last readings and programs. Its own line must be the last.
             lines = _lines_for(request, sampler) if "programs" in plan else []
             if not state.is_stopped():
                 _write(lines, journal)

@@ -40,8 +40,9 @@ from cisizer.report.recording import Header
 Counter = Annotated[float, Field(ge=0, le=2**70)]
 Counters = Annotated[tuple[Counter | None, ...], Field(fail_fast=True)]
 
-# A mark may be overtaken by the recorder between reading the clock and writing its line.
-_REORDERED_LINES = 32
+# A mark may be overtaken by the recorder between reading the clock and writing its line. And the readings that the
+# recorder writes in batches come after the marks that woke it.
+_REORDERED_LINES = 256
 
 
 class Reading(Model):

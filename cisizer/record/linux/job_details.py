@@ -80,7 +80,7 @@ class Details:
             self._give_up(error)
 
     def take(self, scope_counters: list[Taken], *, ends_step: bool) -> list[Taken]:
-        """What is due for a reading that has these counters. No fault in here may cost the reading."""
+        """What is due for a reading that has these counters. A file that fails may not cost the reading."""
         taken: list[Taken] = []
         try:
             now = time.perf_counter()

@@ -40,14 +40,11 @@ _WAKING_SECONDS = 0.0001  # What it costs to wake for a look between two reading
 _LEAST_GAP_SECONDS = 0.05
 _LONGEST_PLANNED_GAP_SECONDS = 1.0  # Only a lack of allowance makes one longer.
 _MOST_OF_AN_INTERVAL = 0.7  # A look that is due later than this waits for the reading.
-# While no process comes or goes, looking often adds little. The gap then grows with the time that this has lasted.
-_CALM_GAP_SECONDS = 2.5
-_LONGEST_CALM_GAP_SECONDS = 9.5
-_CALM_GAP_SHARE = 0.05
+_CALM_GAP_SECONDS = 2.5  # While no process comes or goes, looking more often adds little.
 _YOUNG_SECONDS = 0.04  # Start times are in ticks, so a younger process's age says little.
 _AWAKE_US = 20_000
 _UNEXPLAINED_US = 250_000
-_BACKGROUND_US_A_SECOND = 50_000  # A machine's own services may use this much, which is no sign of a daemon at work.
+_UNEXPLAINED_US_OF_A_HOST = 1_000_000  # Its own services would soon add up to the smaller amount.
 _SLEEPERS_CHECKED_A_SECOND = 10
 _MOST_NAMES_A_READING = 16
 _MOST_GENERATIONS = 100
@@ -102,19 +99,15 @@ class ProgramWatch:
         self._unseen_us = 0
         self._containers_us = 0
         self._explained_us = 0
-        """What has been charged since `_scope_us` was read."""
-        self._unexplained_us = 0
+        self._most_unexplained_us = _UNEXPLAINED_US_OF_A_HOST if plan["scope"] == "host" else _UNEXPLAINED_US
         self._scope_us: int | None = None
-        self._now = time.clock_gettime(time.CLOCK_BOOTTIME)
-        self._looked_at = self._swept_at = self._scope_read_at = self._now
+        self._looked_at = self._swept_at = self._now = time.clock_gettime(time.CLOCK_BOOTTIME)
         self._gap = 0.0
         self._saved_seconds = _MOST_SAVED_SECONDS
         self._look_seconds = _WAKING_SECONDS
         """What recent looks have cost."""
         self._least_gap = _LEAST_GAP_SECONDS
         """The shortest that the allowance affords between two looks at readings."""
-        self._calm_gap = _CALM_GAP_SECONDS
-        """The longest between two looks while no process id is issued."""
         self._lively_at = self._now
         """When a process was last found to have come or gone."""
         self._has_news = True
@@ -142,12 +135,10 @@ class ProgramWatch:
         gap = time.clock_gettime(time.CLOCK_BOOTTIME) - self._looked_at
         if gap < self._least_gap:
             return False
-        if self._lively_at == self._looked_at:
+        if self._lively_at == self._looked_at or gap > _CALM_GAP_SECONDS:
             return True
-        if self._has_busy_neighbours or not self._newest_id:  # Then the ids do not tell of the job's new processes.
-            return gap > _CALM_GAP_SECONDS
-        if gap > self._calm_gap:
-            return True
+        if self._has_busy_neighbours:  # Then a new id is no sign that the job has a new process.
+            return False
         _, newest_id = self._read_ids()
         return newest_id != self._newest_id
 
@@ -168,8 +159,6 @@ class ProgramWatch:
         paid = time.thread_time() - began + (_WAKING_SECONDS if scope_us is None else 0.0)
         self._saved_seconds = min(self._saved_seconds + _EARNED_A_SECOND * self._gap - paid, _MOST_SAVED_SECONDS)
         self._least_gap = self._affordable_gap(self._look_seconds)
-        share_of_the_calm = _CALM_GAP_SHARE * (self._now - self._lively_at)
-        self._calm_gap = min(max(share_of_the_calm, _CALM_GAP_SECONDS), _LONGEST_CALM_GAP_SECONDS)
 
     def take(self) -> Counters:
         """What the looks have found since the last call, in microseconds.
@@ -316,7 +305,7 @@ class ProgramWatch:
         self._running, self._newest_id = self._read_ids()
         self._has_busy_neighbours = self._newest_id != before and self._lively_at != self._now
         self._quiet_looks = self._quiet_looks + 1 if self._newest_id and self._newest_id == before else 0
-        if self._quiet_looks > 1 and not self._second_looks:
+        if self._quiet_looks > 1 and not self._second_looks:  # The first still seeks a process that was slow to show.
             return
         has_wrapped = self._newest_id < before
         listed = self._latest.after(0 if has_wrapped else max(0, before - _IDS_LOOKED_FOR_AGAIN))
@@ -384,8 +373,9 @@ class ProgramWatch:
 
     def _check_sleepers(self, scope_us: int, *, ends_step: bool) -> None:
         """Only when the job has used CPU time that no watched process accounts for."""
-        self._note_unexplained(scope_us)
-        is_explained = self._unexplained_us < _UNEXPLAINED_US
+        is_explained = False
+        if self._scope_us is not None:
+            is_explained = scope_us - self._scope_us - self._explained_us < self._most_unexplained_us
         has_waited = self._now - self._swept_at > len(self._sleepers) / _SLEEPERS_CHECKED_A_SECOND
         is_affordable = has_waited or self._saved_seconds > _MOST_SAVED_SECONDS / 2
         if not ends_step and (is_explained or not is_affordable):
@@ -397,16 +387,7 @@ class ProgramWatch:
             elif cpu_us - slept_at_us > _AWAKE_US:
                 self._meet(pid)
         self._swept_at = self._now
-        self._unexplained_us = 0
-        self._explained_us = 0
-
-    def _note_unexplained(self, scope_us: int) -> None:
-        if self._scope_us is not None:
-            background_us = round(_BACKGROUND_US_A_SECOND * (self._now - self._scope_read_at))
-            added_us = scope_us - self._scope_us - self._explained_us - background_us
-            self._unexplained_us = max(0, self._unexplained_us + added_us)
         self._scope_us = scope_us
-        self._scope_read_at = self._now
         self._explained_us = 0
 
     def _charge(self, name: str, seen_us: int, claim_us: int) -> None:

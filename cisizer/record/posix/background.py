@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from cisizer.record.system import Request
 
 _STANDARD_INPUT = 0
-_MOST_WAIT_MILLISECONDS = 300
+_MOST_WAIT_MILLISECONDS = 2000  # A recorder that is merely slow still writes the readings that wait.
 _END = b"\n"
 _LOOK = b"?"
 _PIPE_BYTES = 65536

@@ -151,3 +151,12 @@ def test_the_hosts_cpu_time_is_a_witness_only_while_its_counters_work():
     assert job((0, 0, dead), (1, 1, dead)).cpu.host_cpu_seconds is None
     leapt = job((0, 0, {"busy_ticks": 0, "all_ticks": 1}), (1, 1, {"busy_ticks": 1e6, "all_ticks": 1e6}))
     assert leapt.cpu.host_cpu_seconds == approx(4, abs=0.1)
+
+
+def test_readings_that_are_written_after_a_hundred_later_marks_count_in_their_place():
+    marks = [phase for number in range(100) for phase in (f"step {number}", (0.05, 1))]
+    first, *in_order = journal((40, 0.1), (20, 0.9), *marks)
+    earlier, batch, later = in_order[:31], in_order[31:61], in_order[61:]
+    report = score([first, *earlier, *later, *batch])
+    assert (report.warnings, report.steps[0].cpu_seconds) == ([], approx(4 * (40 * 0.1 + 20 * 0.9)))
+    assert report.energy_kwh == score([first, *in_order]).energy_kwh
