@@ -24,6 +24,8 @@ FIRST_PUSH = ["there is no baseline for this job yet", "no comment"]
 
 
 class Run(NamedTuple):
+    """act stops reading a step's output as soon as the step fails, so the end of that step's log may be missing."""
+
     passed: bool
     records: list
 
@@ -196,7 +198,7 @@ def test_baseline_auto_ignores_a_forks_main_and_fails_a_heavier_pull_request(str
     github.add_run(2, "pull_request", "main", repository_id=666)
     github.add_artifact(2, artifact["name"], zipped(unzipped(artifact)["cisizer-report.json"] | {"run_id": "fork"}))
     heavier = act(recipe, "pull_request", WORK=6)
-    assert (heavier.passed, heavier.report["comparison"]["baseline_runs"]) == (False, 1)
+    assert (heavier.passed, "more work than the baseline." in heavier.summaries[0]) == (False, True)  # Not a median.
     assert [seen.path.split("/")[-2] for seen in github.api.requests_to("/zip")] == [str(artifact["id"])]
     assert "OVER LIMIT" in github.api.comments[0]["body"]
 
@@ -259,7 +261,7 @@ def test_the_cache_recipe_keeps_each_workflows_pushes_to_the_default_branch(act,
         done = act(workflow, event, GITHUB_RUN_ID=run_id)
         assert (done.passed, "work.py" in done.log) == (True, True)
     heavier = act(recipe, "pull_request", GITHUB_RUN_ID=6, WORK=6)
-    assert (heavier.passed, heavier.report["comparison"]["baseline_runs"]) == (False, 2)
+    assert (heavier.passed, "the baseline, the median of 2 runs." in heavier.summaries[0]) == (False, True)
     assert "OVER LIMIT" in heavier.summaries[0]
     assert "OVER LIMIT" in api.comments[0]["body"]
     caches = sorted(sorted(path.stem for path in folder.iterdir()) for folder in store.iterdir())
@@ -273,8 +275,11 @@ def test_no_package_index_is_one_warning_and_a_green_job(act, tmp_path):
 
 
 def test_an_invalid_input_fails_the_job(act):
-    done = act(HERE / "workflows/invalid.yml")
-    assert not done.passed
+    for _ in range(5):  # Until act has kept the message.
+        done = act(HERE / "workflows/invalid.yml")
+        assert not done.passed
+        if done.of("error"):
+            break
     assert "the input carbon-provider cannot be 'coal'" in done.log
 
 
