@@ -2,13 +2,13 @@
 
     python -m benchmarks.overhead COMMIT [--rounds N] [--seconds N] [--all]
 
-Every figure is a median of CPU times, and the tools take turns, so that a busy machine burdens them alike.
+The figures are CPU times, and the tools take turns, so that a busy machine burdens them alike.
 
 CodeCarbon runs as its offline tracker. cisizer makes one request to a local server, with an empty cache, and nowcasts
 from data that is three hours old. The HTTPS rows read a whole bundle of certificates. An ordinary file stands in for
 the /proc/stat of 256 CPUs.
 
-- An empty job: the median of the rounds.
+- An empty job: the mean of the rounds. A virtual machine has slow and quick spells, and a median jumps between them.
 - One sample: three jobs of each tool run at once, and their CPU clocks are watched. The first minutes of a job cost
   more than the rest, so fewer --seconds than 600 overstate this.
 - Ten minutes: an empty job, 600 samples, and the time to score them, which is taken from a 24-hour journal. For
@@ -26,7 +26,7 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 import certifi
@@ -95,9 +95,9 @@ def begin_wrapped(command: Command, folder: Path, environment: Mapping[str, str]
     return Job(process.pid, time.monotonic() - began, lambda: finish(process).cpu_seconds)
 
 
-def begin_steps(cisizer: Path, options: Command, folder: Path) -> Job:
+def begin_steps(cisizer: Path, options: Command, folder: Path, environment: Mapping[str, str] | None = None) -> Job:
     began = time.monotonic()
-    start = finish(launch([cisizer, "start", *options, "--state-dir", "state"], folder))
+    start = finish(launch([cisizer, "start", *options, "--state-dir", "state"], folder, environment))
     delay_seconds = time.monotonic() - began
     pid = recorder_pid(folder / "state")
 
@@ -140,6 +140,11 @@ def cisizer_tools(version: str, cisizer: Path, plain_url: str, secure_url: str, 
         Tool("`run`, outside CI", version, lambda folder: begin_wrapped(run, folder, {"CI": ""})),
         Tool("`run`, in CI, over HTTPS", version, lambda folder: begin_wrapped(run_securely, folder, with_bundle)),
         Tool("`start` and `stop`", version, lambda folder: begin_steps(cisizer, options, folder)),
+        Tool(
+            "`start` and `stop`, without programs",
+            version,
+            lambda folder: begin_steps(cisizer, options, folder, without_programs),
+        ),
         Tool("`collect --listen`", version, lambda folder: begin_sidecar(cisizer, listening, folder)),
     ]
 
@@ -180,7 +185,7 @@ class Figures:
         return median(each.cpu_seconds_a_second for each in self.watched)
 
     def ten_minutes(self, scoring_seconds_a_sample: float) -> float:
-        return median(self.empty_jobs) + TEN_MINUTES * (self.sample_seconds() + scoring_seconds_a_sample)
+        return fmean(self.empty_jobs) + TEN_MINUTES * (self.sample_seconds() + scoring_seconds_a_sample)
 
 
 def run_empty_jobs(figures: dict[Tool, Figures], folder: Path, rounds: int) -> None:
@@ -254,7 +259,7 @@ def print_jobs(figures: dict[Tool, Figures], scoring: dict[str, float], commit: 
                 milliseconds(total),
                 f"{total / totals[tool.name, commit]:.2f}" if tool.version == THIS_TREE else "",
                 f"{total / totals['CodeCarbon', '']:.2f}",
-                milliseconds(median(each.empty_jobs)),
+                milliseconds(fmean(each.empty_jobs)),
                 milliseconds(each.sample_seconds(), digits=2),
                 milliseconds(median(each.whole_jobs)),
                 f"{resident_bytes / MIB:.1f} MiB",
@@ -372,7 +377,7 @@ def long_journals(programs: Path, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("commit", help="the commit to compare this tree with")
-    parser.add_argument("--rounds", type=int, default=11, help="how many empty jobs each tool measures")
+    parser.add_argument("--rounds", type=int, default=25, help="how many empty jobs each tool measures")
     parser.add_argument("--seconds", type=float, default=TEN_MINUTES, help="the length of the whole jobs")
     parser.add_argument("--all", action="store_true", help="also measure large machines, marks and long jobs")
     arguments = parser.parse_args()
