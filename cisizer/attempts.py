@@ -199,6 +199,11 @@ def worst_status(statuses: Collection[str | None]) -> str | None:
     return next((status for status in (*FAILED, "success") if status in statuses), None)
 
 
+def is_partly_measured(job_seconds: float, measured_seconds: float) -> bool:
+    """Whether the reports leave out more of a job than its set-up explains: over a minute, and over half."""
+    return job_seconds - measured_seconds > max(60, job_seconds / 2)
+
+
 def ties_of(record: Claim | ListedJob) -> list[str]:
     """Records that share none of these have no bearing on each other, so a large pile can be reconciled in batches."""
     ci = record.ci

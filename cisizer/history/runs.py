@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import orjson
 
 from cisizer import limits
-from cisizer.attempts import Attempt, Claim, server_of
+from cisizer.attempts import Attempt, Claim, is_partly_measured, server_of
 from cisizer.gate.normalize import counted_cpus, curve_of, meters
 from cisizer.power.curve import Curve
 from cisizer.report.identity import assumes_its_zone, covers, is_measured, job_named_by
@@ -298,7 +298,7 @@ def runs_in(attempt: Attempt, runs: list[Run], repository: str, usd_per_minute: 
             cost_factor=tariff.cost_factor,
             job_seconds=job_seconds,
             share=share,
-            stands_for_its_job=has_one_name and job_seconds - measured_seconds <= max(60, job_seconds / 2),
+            stands_for_its_job=has_one_name and not is_partly_measured(job_seconds, measured_seconds),
             minutes=share * minutes,
             usd=None if usd is None else share * usd,
         )

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from cisizer.attempts import server_of
+from cisizer.attempts import is_partly_measured, server_of
 from cisizer.pull.freeze import Freeze
 from cisizer.pull.past_jobs import PastJob, Repository, iso_month
 from cisizer.pull.pull_progress import Progress
@@ -312,8 +312,7 @@ def _count_measured(job: PastJob, reports: list[_Report], tally: Tally) -> None:
     tally.measured.add(job)
     if any(report.is_guess for report in reports):
         tally.guessed += 1
-    unmeasured_seconds = job.seconds - sum(report.seconds for report in reports)
-    if unmeasured_seconds > max(60, job.seconds / 2):
+    if is_partly_measured(job.seconds, sum(report.seconds for report in reports)):
         tally.partly_measured += 1
 
 

@@ -300,8 +300,7 @@ class Pull:
                 f"measured reports in the folder that fit no one job of their run: {matcher.unmatched:,}. "
                 "Their jobs are estimated too, so they count twice"
             )
-        if self._api.unreadable_rows:
-            self._warnings.append(f"items of the API's lists that could not be read: {self._api.unreadable_rows:,}")
+        self._warnings += self._api.warnings()
         self._warnings += [f"no job has the label of --runner {label}" for label in self._runners.unused_labels()]
 
     def _explained(self, error: ServiceError) -> str:
