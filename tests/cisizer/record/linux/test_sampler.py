@@ -1,7 +1,6 @@
 """Readings that wait to be written, with a made-up machine and a clock that the test moves."""
 
 import json
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -100,9 +99,12 @@ def test_the_background_recorder_writes_what_waits_at_a_mark_and_at_its_end(tmp_
     monkeypatch.chdir(tmp_path)  # The recorder leaves its folder.
     monkeypatch.setattr(background, "start_recorder", lambda *_: None)
     steps.start(settings(state_dir=str(tmp_path), **{"scope": "host"} | options))
-    journal = Path(State(str(tmp_path)).journal_file)
+    state = State(str(tmp_path))
+    saved, opened = state.open()
+    opened.close()
+    journal = Path(state.journal_file)
     requests = [*[None] * 100, *(["look"] if "programs" not in options else []), *[None] * 100, "end"]
-    clock = SimpleNamespace(now=time.perf_counter())
+    clock = SimpleNamespace(now=saved["plan"]["origin"] + 0.5)
     lines_before = []
 
     def next_request(seconds):
