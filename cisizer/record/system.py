@@ -95,7 +95,7 @@ if TYPE_CHECKING:
             """It changes when the machine restarts, and the counters with it."""
 
         def sources(self, plan: Plan, *, continuous: bool) -> list[Source]:
-            """For every reading, with the job's CPU time first. A process that takes just one is not `continuous`."""
+            """For every reading. `continuous` is false in a process that takes just one."""
 
         def witnesses(self, plan: Plan) -> list[Source]:
             """For the first and the last reading: the counters outside the scope."""
